@@ -1,0 +1,54 @@
+package instrument
+
+import (
+	"context"
+	"time"
+)
+
+// Frame is one exposure of the camera.
+type Frame struct {
+	Number int64     // counts exposures, so a gap means dropped frames
+	Time   time.Time // the end of the exposure
+	Pixels []uint16  // raw counts, row by row; valid until the next Acquire
+}
+
+// Camera delivers frames.
+type Camera interface {
+	// Acquire waits for the next frame. It allocates nothing, and returns an error if ctx ends or the
+	// device's own time-out passes first.
+	Acquire(ctx context.Context) (Frame, error)
+	// Discard drops every frame whose exposure began before this call.
+	Discard() error
+}
+
+// Mirror takes shapes.
+type Mirror interface {
+	// Send sets every actuator to a value in [-1, 1]: the reference shape plus the command.
+	// It allocates nothing and does not keep the slice.
+	Send(shape []float32) error
+}
+
+// Source is what the sensor looks at.
+type Source string
+
+// The sources of light.
+const (
+	Dark   Source = "dark"   // the shutter is closed
+	Lamp   Source = "lamp"   // even light, for flats
+	Target Source = "target" // the calibration source: a steady scene, seen through the mirror without turbulence
+	Sky    Source = "sky"
+)
+
+// Light works the shutter, the lamp and the calibration source.
+type Light interface {
+	// Select returns once the source is in place. The level scales the lamp, where 1 is as bright as the
+	// sky; other sources ignore it.
+	Select(ctx context.Context, source Source, level float64) error
+}
+
+// Devices are the opened devices of one instrument.
+type Devices struct {
+	Camera Camera
+	Mirror Mirror
+	Light  Light
+}
