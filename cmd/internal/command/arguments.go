@@ -1,0 +1,60 @@
+package command
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+)
+
+// arrange rewrites a sub-command's words into the only order that the flag parser takes: the flag is
+// repeated before each file of a list, and operands go last.
+func arrange(words []string, flags []cli.Flag) []string {
+	var arranged, operands []string
+	list := "" // the flag whose list of files is open
+	for i := 0; i < len(words); i++ {
+		word := words[i]
+		switch {
+		case word == "--":
+			operands, i = append(operands, words[i+1:]...), len(words)
+		case len(word) > 1 && word[0] == '-':
+			name, _, hasValue := strings.Cut(strings.TrimLeft(word, "-"), "=")
+			arranged, list = append(arranged, word), ""
+			at := slices.IndexFunc(flags, func(f cli.Flag) bool { return slices.Contains(f.Names(), name) })
+			if at < 0 {
+				continue
+			}
+			if _, isList := flags[at].(*cli.StringSliceFlag); isList {
+				list = "--" + name
+			}
+			if _, isSwitch := flags[at].(*cli.BoolFlag); !isSwitch && !hasValue {
+				if i++; i == len(words) {
+					return arranged // the parser reports the missing value
+				}
+				arranged = append(arranged, words[i])
+			}
+		case list != "":
+			arranged = append(arranged, list, word)
+		default:
+			operands = append(operands, word)
+		}
+	}
+	if len(operands) > 0 {
+		arranged = append(append(arranged, "--"), operands...)
+	}
+	return arranged
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// shellLine joins words so that a POSIX shell splits them the same way again.
+func shellLine(words []string) string {
+	quoted := slices.Clone(words)
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}
