@@ -1,0 +1,70 @@
+package product
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/aokit/aokit/io/fits"
+)
+
+// The values of AOKIND.
+const (
+	Dark      = "dark"
+	Flat      = "flat"
+	Detector  = "detector"
+	Geometry  = "geometry"
+	Reference = "reference"
+	Imat      = "imat"
+	Slopes    = "slopes"
+	Telemetry = "telemetry"
+	Pixels    = "pixels"
+)
+
+var kinds = map[string]struct{ noun, maker string }{
+	Dark:      {"a dark", "aocal dark"},
+	Flat:      {"a flat", "aocal flat"},
+	Detector:  {"a detector product", "aocal detector"},
+	Geometry:  {"a geometry product", "aocal geometry"},
+	Reference: {"a reference product", "aocal reference"},
+	Imat:      {"an interaction matrix", "aocal imat"},
+	Slopes:    {"a slopes product", "aoreplay slopes"},
+	Telemetry: {"a telemetry recording", "aoloop run"},
+	Pixels:    {"a pixel recording", "aoloop run"},
+}
+
+// Describe names a kind for use in a sentence: "a dark", "an interaction matrix".
+func Describe(kind string) string {
+	if known, found := kinds[kind]; found {
+		return known.noun
+	}
+	return fmt.Sprintf("a product of kind %q", kind)
+}
+
+// KindOf returns the kind of an open file, or "" for FITS from elsewhere.
+func KindOf(file *fits.File) string { return kindIn(file.Primary().Header) }
+
+func kindIn(header *fits.Header) string {
+	kind, _ := header.Text("AOKIND")
+	return strings.ToLower(kind)
+}
+
+// Kind returns the kind of the file at path, or "" for FITS from elsewhere.
+func Kind(path string) (string, error) {
+	file, err := fits.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = file.Close() }()
+	return KindOf(file), nil
+}
+
+func wrongKind(path, found, wanted string) error {
+	remedy := "check that it is the right file"
+	if known, ok := kinds[wanted]; ok {
+		remedy = "make one with " + known.maker
+	}
+	if found == "" {
+		return fmt.Errorf("%s is not %s (it has no AOKIND); %s", path, Describe(wanted), remedy)
+	}
+	return fmt.Errorf("%s is %s, not %s; %s", path, Describe(found), Describe(wanted), remedy)
+}
