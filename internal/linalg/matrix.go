@@ -1,0 +1,157 @@
+package linalg
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/internal/simd"
+)
+
+// Matrix is stored as panels of 16 rows, each column after column, and is padded with zeros.
+type Matrix struct {
+	Rows, Cols int
+	stride     int // values in a panel
+	data       []float32
+	spans      []span // of each panel: the columns outside it are zero
+}
+
+type span struct{ from, to int }
+
+// NewMatrix returns a matrix of zeros.
+func NewMatrix(rows, cols int) *Matrix {
+	m := &Matrix{Rows: rows, Cols: cols, stride: simd.Pad(cols) * lanes, spans: make([]span, simd.Pad(rows)/lanes)}
+	m.data = simd.Aligned[float32](len(m.spans) * m.stride)
+	for i := range m.data {
+		m.data[i] = 0 // touches every page, so that no frame waits for one
+	}
+	for p := range m.spans {
+		m.spans[p] = span{0, (cols + 3) &^ 3}
+	}
+	return m
+}
+
+// From returns a rounded to float32.
+func From(a mat.Matrix) *Matrix {
+	m := NewMatrix(a.Dims())
+	for i := range m.Rows {
+		for j := range m.Cols {
+			m.Set(i, j, float32(a.At(i, j)))
+		}
+	}
+	return m
+}
+
+// Trim lets products skip the leading and trailing zero columns of each panel, which must stay zero.
+func (m *Matrix) Trim() *Matrix {
+	for p := range m.spans {
+		from, to := m.Cols, 0
+		for i, value := range m.panel(p*lanes, 0)[:m.stride] {
+			if value != 0 {
+				from, to = min(from, i/lanes), i/lanes+1
+			}
+		}
+		m.spans[p] = span{min(from, to) &^ 3, (to + 3) &^ 3}
+	}
+	return m
+}
+
+// panel returns the storage from element (i, j) on.
+func (m *Matrix) panel(i, j int) []float32 { return m.data[m.index(i, j):] }
+
+func (m *Matrix) index(i, j int) int {
+	return int(uint(i)/lanes)*m.stride + j*lanes + int(uint(i)%lanes)
+}
+
+// At returns an element.
+func (m *Matrix) At(i, j int) float32 { return m.data[m.index(i, j)] }
+
+// Set sets an element.
+func (m *Matrix) Set(i, j int, value float32) { m.data[m.index(i, j)] = value }
+
+// Add adds to an element.
+func (m *Matrix) Add(i, j int, value float32) { m.data[m.index(i, j)] += value }
+
+// SetColumn copies a padded vector into column j.
+func (m *Matrix) SetColumn(j int, x []float32) {
+	for i := 0; i < len(x); i += lanes {
+		*(*[lanes]float32)(m.panel(i, j)) = [lanes]float32(x[i:])
+	}
+}
+
+// Slice returns a view of rows from to to - 1, where from is a multiple of 16 and to is one too, or the end.
+func (m *Matrix) Slice(from, to int) *Matrix {
+	first, last := from/lanes, simd.Pad(to)/lanes
+	return &Matrix{to - from, m.Cols, m.stride, m.data[first*m.stride : last*m.stride], m.spans[first:last]}
+}
+
+// Data returns the storage, for work on every element of matrices of one shape.
+func (m *Matrix) Data() []float32 { return m.data }
+
+// MulVec sets dst to m·x.
+func (m *Matrix) MulVec(dst, x []float32) {
+	clear(dst)
+	m.AddMulVec(dst, x)
+}
+
+// AddMulVec adds m·x to dst.
+func (m *Matrix) AddMulVec(dst, x []float32) {
+	for p, s := range m.spans {
+		if s.to > s.from {
+			mulVec(dst[p*lanes:], m.panel(p*lanes, s.from), x[s.from:], s.to-s.from)
+		}
+	}
+}
+
+// MulTransVec sets dst to mᵀ·x.
+func (m *Matrix) MulTransVec(dst, x []float32) {
+	clear(dst)
+	for p, s := range m.spans {
+		if s.to > s.from {
+			mulTransVec(dst[s.from:], m.panel(p*lanes, s.from), x[p*lanes:], s.to-s.from)
+		}
+	}
+}
+
+// MixPairs sets each pair of columns of m to (xx·x + xy·y, yy·y), where (x, y) is that pair in a and mix
+// holds (xx, xy, yy) for every pair. The matrix takes over the trimming of a.
+func (m *Matrix) MixPairs(a *Matrix, mix []float32) {
+	copy(m.spans, a.spans)
+	for p, s := range m.spans {
+		if pairs := (min(s.to, m.Cols) - s.from) / 2; pairs > 0 {
+			mixPairs(m.panel(p*lanes, s.from), a.panel(p*lanes, s.from), mix[3*s.from/2:], pairs)
+		}
+	}
+}
+
+// AddProduct adds a·bᵀ to m.
+func (m *Matrix) AddProduct(a, b *Matrix) {
+	for i := 0; i < m.Rows; i += lanes {
+		m.addPanelProduct(a, b, i, b.Rows)
+	}
+}
+
+// AddGram adds a·aᵀ to the lower triangle of m. The upper triangle is then undefined.
+func (m *Matrix) AddGram(a *Matrix) {
+	for i := 0; i < m.Rows; i += lanes {
+		m.AddGramPanel(a, i)
+	}
+}
+
+// AddGramPanel does the share of [Matrix.AddGram] that lies in the 16 rows from i on.
+func (m *Matrix) AddGramPanel(a *Matrix, i int) { m.addPanelProduct(a, a, i, min(i+lanes, m.Cols)) }
+
+func (m *Matrix) addPanelProduct(a, b *Matrix, i, cols int) {
+	left := a.spans[i/lanes]
+	for j := 0; j < cols; j += tile {
+		right := b.spans[j/lanes]
+		if from, to := max(left.from, right.from), min(left.to, right.to); to > from {
+			tileAdd(m.panel(i, j), a.panel(i, from), b.panel(j, from), to-from)
+		}
+	}
+}
+
+// CopyLower copies the lower triangle of a, with the rest of each 16 × 16 block on the diagonal.
+func (m *Matrix) CopyLower(a *Matrix) {
+	for i := 0; i < m.Rows; i += lanes {
+		copy(m.panel(i, 0)[:(i+lanes)*lanes], a.panel(i, 0))
+	}
+}
