@@ -1,0 +1,73 @@
+package sim
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/instrument"
+)
+
+// Truth is what really happened during one exposure.
+type Truth struct {
+	Residual float64 // variance of the phase over the pupil, without piston, rad²
+	OpenLoop float64 // the same had the mirror been at zero: turbulence and static aberration
+	Strehl   float64 // |<exp(iφ)>|² of the residual phase, so tilt lowers it
+
+	// Shifts has each sub-image's shift in pixels, as (x, y) pairs: the least-squares tilt over the lenslet's
+	// lit part, plus any extra shift. It leaves out SceneMotion, and is valid until the next Acquire.
+	Shifts []float64
+
+	// SceneMotion is how far the sky's scene has moved by itself, in pixels: its drift, plus the apparent
+	// motion of evolving granules within a centred window. It is zero for other sources.
+	SceneMotion instrument.Point
+}
+
+// Truth describes the last exposure. It allocates nothing.
+func (t *Telescope) Truth() Truth {
+	return Truth{
+		Residual: t.pupil.variance(t.residual), OpenLoop: t.pupil.variance(t.openLoop), Strehl: t.pupil.strehl(t.residual),
+		Shifts: t.shifts, SceneMotion: t.motion,
+	}
+}
+
+// Centres returns where each sub-image lies on the camera under a flat wavefront, in pixels.
+func (t *Telescope) Centres() []instrument.Point {
+	centres := make([]instrument.Point, len(t.subImages))
+	for i, image := range t.subImages {
+		centres[i] = image.centre
+	}
+	return centres
+}
+
+// InteractionMatrix returns the true shifts per unit command for the mirror where it is now, in pixels. It has
+// a row for the x and the y of each sub-aperture in turn, and a column for each actuator.
+func (t *Telescope) InteractionMatrix() *mat.Dense {
+	matrix := mat.NewDense(len(t.shifts), len(t.mirror.actuators), nil)
+	phase, shifts := t.pupil.newMap(), make([]float64, len(t.shifts))
+	for i := range t.mirror.actuators {
+		clear(phase)
+		t.mirror.push(phase, i, 1)
+		t.pupil.shifts(shifts, phase)
+		matrix.SetCol(i, shifts)
+	}
+	return matrix
+}
+
+// Image is a square picture.
+type Image struct {
+	Side   int
+	Scale  float64   // the side of a pixel: metres on the pupil, or arcseconds on the sky
+	Pixels []float64 // row by row from the lowest y
+}
+
+func newImage(side int, scale float64) Image {
+	return Image{side, scale, make([]float64, side*side)}
+}
+
+// Phase returns the last exposure's residual phase in radians, without piston. It is zero outside the pupil.
+func (t *Telescope) Phase() Image {
+	image, piston := newImage(t.pupil.side, t.pupil.step), t.pupil.mean(t.residual)
+	for _, index := range t.pupil.lit {
+		image.Pixels[index] = float64(t.residual[index]) - piston
+	}
+	return image
+}
