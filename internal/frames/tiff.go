@@ -26,11 +26,16 @@ func (p *tiffPage) ReadAt(dst []byte, offset int64) (int, error) {
 
 const (
 	tiffEntrySize = 12
+	typeShort     = 3
 
 	tagSubfileType  = 254
 	tagBits         = 258
 	tagPhotometric  = 262
 	tagDescription  = 270
+	tagStripOffsets = 273
+	tagStripSizes   = 279
+	tagTileOffsets  = 324
+	tagTileSizes    = 325
 	tagSamples      = 277
 	tagSampleFormat = 339
 )
@@ -89,8 +94,9 @@ func readTIFFDirectory(file io.ReaderAt, order binary.ByteOrder, offset int64) (
 		return d, err
 	}
 	d.next = order.Uint32(entries[size:])
+	bits := uint32(1) // the default
+	var lastStart, lastSize int64
 	for entry := range slices.Chunk(entries[:size], tiffEntrySize) {
-		const typeShort = 3
 		value := order.Uint32(entry[8:])
 		if order.Uint16(entry[2:]) == typeShort {
 			value = uint32(order.Uint16(entry[8:]))
@@ -102,15 +108,44 @@ func readTIFFDirectory(file io.ReaderAt, order binary.ByteOrder, offset int64) (
 			d.announced = imageJCount(file, int64(value), order.Uint32(entry[4:]))
 		case tag == tagSamples && value != 1, tag == tagBits && order.Uint32(entry[4:]) != 1:
 			return d, errors.New("it has colour")
-		case tag == tagBits && value != 8 && value != 16:
-			return d, fmt.Errorf("it has %d-bit pixels", value)
+		case tag == tagBits:
+			bits = value
+		case tag == tagStripOffsets, tag == tagTileOffsets:
+			lastStart, err = lastValue(file, order, entry)
+		case tag == tagStripSizes, tag == tagTileSizes:
+			lastSize, err = lastValue(file, order, entry)
 		case tag == tagPhotometric && value == 0:
 			return d, errors.New("it is a negative, with white as zero")
 		case tag == tagSampleFormat && value != 1:
 			return d, errors.New("its pixels are signed or floating-point")
 		}
+		if err != nil {
+			return d, err
+		}
 	}
-	return d, nil
+	if bits != 8 && bits != 16 {
+		return d, fmt.Errorf("it has %d-bit pixels", bits)
+	}
+	_, err = file.ReadAt(count[:1], max(0, lastStart+lastSize-1)) // finds a truncated file
+	return d, err
+}
+
+// lastValue returns the last of an entry's 16- or 32-bit integers.
+func lastValue(file io.ReaderAt, order binary.ByteOrder, entry []byte) (value int64, err error) {
+	size := int64(4)
+	if order.Uint16(entry[2:]) == typeShort {
+		size = 2
+	}
+	raw, total := make([]byte, size), size*max(1, int64(order.Uint32(entry[4:])))
+	if total <= 4 {
+		copy(raw, entry[8+total-size:])
+	} else {
+		_, err = file.ReadAt(raw, int64(order.Uint32(entry[8:]))+total-size)
+	}
+	if size == 2 {
+		return int64(order.Uint16(raw)), err
+	}
+	return int64(order.Uint32(raw)), err
 }
 
 // imageJCount reads "images=N" from a description. ImageJ lists only the first page of a very large stack.

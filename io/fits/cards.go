@@ -117,6 +117,9 @@ func legalKey(key string) bool {
 		key != "END" && key != "CONTINUE" && key != "HIERARCH"
 }
 
+// fragileQuotes escapes the quotes that astropy misreads in CONTINUE cards: those before a quote or a space.
+var fragileQuotes = strings.NewReplacer("''''", `\u{27}\u{27}`, "'' ", `\u{27} `)
+
 // formatCard returns a card's lines. Only a comment may run past the end of a line.
 func formatCard(card Card) []string {
 	comment := escape(strings.TrimRight(card.Comment, " "))
@@ -140,6 +143,9 @@ func formatCard(card Card) []string {
 		text := strings.ReplaceAll(escape(card.Value), "'", "''")
 		if text != "" {
 			text = fmt.Sprintf("%-8s", text)
+		}
+		if len(line)+len(text)+len("''") > cardSize {
+			text = fragileQuotes.Replace(text)
 		}
 		for len(line)+len(text)+len("''") > cardSize {
 			n := cardSize - len(line) - len("'&'")

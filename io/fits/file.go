@@ -120,7 +120,7 @@ func (f *File) scan() error {
 			if err := f.checkMagic(string(magic[:n])); err != nil {
 				return err
 			}
-		} else if n == 0 || !strings.HasPrefix("XTENSION", string(magic[:n])) {
+		} else if n == 0 || string(magic[:n]) != "XTENSION"[:n] {
 			return nil
 		}
 		hdu, err := f.readHDU(offset)

@@ -7,9 +7,10 @@ import (
 )
 
 const (
-	primaryName = "PRIMARY"
-	maxAxes     = 999
-	maxSize     = 1 << 56 // beyond any file, yet safe to add and to multiply by eight
+	primaryName  = "PRIMARY"
+	maxEmptySize = 1 << 28
+	maxAxes      = 999
+	maxSize      = 1 << 56 // beyond any file, yet safe to add and to multiply by eight
 )
 
 // HDU is one header and its data.
@@ -90,6 +91,16 @@ func (h *HDU) readLayout() error {
 		return h.errorf("is damaged: its header announces more data than any file can hold; copy or make the file again")
 	}
 	h.dataSize = int64(size)
+	return nil
+}
+
+// checkEmptyShape bounds the other axes of an array with an axis of length zero. The file's size does not,
+// and a caller may well allocate one row.
+func (h *HDU) checkEmptyShape() error {
+	others := slices.DeleteFunc(slices.Clone(h.shape), func(length int) bool { return length == 0 })
+	if n, _ := elements(others...); len(others) < len(h.shape) && n > maxEmptySize {
+		return h.errorf("holds no data, under the implausible shape %v; check that it is the right file", h.shape)
+	}
 	return nil
 }
 

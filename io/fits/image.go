@@ -29,6 +29,9 @@ func (h *HDU) Image() (*Image, error) {
 	if !h.IsImage() {
 		return nil, h.errorf("has a header but no image; check that it is the right file")
 	}
+	if err := h.checkEmptyShape(); err != nil {
+		return nil, err
+	}
 	encoding, err := h.readEncoding(h.bitpix, "BSCALE", "BZERO", "BLANK")
 	if err != nil {
 		return nil, err

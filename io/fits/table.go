@@ -32,6 +32,9 @@ func (h *HDU) Table() (*Table, error) {
 	if len(h.shape) != 2 || h.bitpix != 8 {
 		return nil, h.badKey("NAXIS or BITPIX")
 	}
+	if err := h.checkEmptyShape(); err != nil {
+		return nil, err
+	}
 	count, ok := h.Header.Int("TFIELDS")
 	if !ok || count < 0 || count > maxColumns {
 		return nil, h.badKey("TFIELDS")
