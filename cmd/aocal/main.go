@@ -1,0 +1,18 @@
+// Aocal calibrates an adaptive-optics system, from its devices or from recorded files.
+package main
+
+import (
+	"os"
+
+	"github.com/aokit/aokit/cmd/internal/command"
+)
+
+func main() {
+	os.Exit(command.Main("aocal", "calibrate an adaptive-optics system",
+		darkCommand,
+		flatCommand,
+		detectorCommand,
+		geometryCommand,
+		showCommand,
+	))
+}
