@@ -63,7 +63,7 @@ func defaultSimulation() Simulation {
 		Seed: 1, Renderer: "fast", Samples: 8,
 		R0: 0.07, OuterScale: 25, Conditions: "steady",
 		Scene: "granulation", Contrast: 0.025, GranuleSize: 1.3, Lifetime: 480, Drift: []float64{0, 0},
-		Stroke: 5e-6, StrokeSpread: 0.05, Aberration: 60e-9,
+		Stroke: 5.8e-6, StrokeSpread: 0.05, Aberration: 60e-9,
 		MirrorShift: []float64{0.04, -0.03}, MirrorRotation: 0.4, MirrorScale: 1.005,
 		GridRotation: 0.3, GridOffset: []float64{1.3, -0.8},
 		Electrons: 10000, ReadNoise: 10, Bias: 0.025,

@@ -31,7 +31,7 @@ func newFastRenderer(o optics) *fastRenderer {
 }
 
 // blurRadius returns where a Gaussian is cut off.
-func blurRadius(sigma float64) int { return int(math.Ceil(3 * sigma)) }
+func blurRadius(sigma float64) int { return int(math.Ceil(4 * sigma)) }
 
 func (r *fastRenderer) render(dst []float32, s *scene, v view, _ []float32) {
 	step, stride := s.oversampling, s.stride()
