@@ -47,6 +47,11 @@ var embeddedRoles = []string{product.Detector, product.Geometry, product.Referen
 
 func embeddedName(role string) string { return "CAL_" + strings.ToUpper(role) }
 
+func isReserved(name string) bool {
+	return slices.Contains([]string{"INSTRUMENT", "CONTROLLER", "IMAT", "LIMITS", "FRAMES"}, name) ||
+		slices.ContainsFunc(vectors, func(v vector) bool { return v.name == name })
+}
+
 func (h *Header) validate() error {
 	if h.Subs < 1 || h.Actuators < 1 {
 		return fmt.Errorf("there are %d sub-apertures and %d actuators", h.Subs, h.Actuators)
@@ -135,15 +140,20 @@ func (h *Header) writeSettings(w *fits.Writer) error {
 	return fits.WriteImage(w, "CONTROLLER", nil, []int{len(text)}, text)
 }
 
-// embed copies a product's primary HDU as CAL_ROLE and its extensions as CAL_ROLE_NAME.
+// embed copies a product's primary HDU as CAL_ROLE, followed by its extensions. These keep their names, but
+// for those that mean something else in telemetry, which become ROLE_NAME.
 func embed(w *fits.Writer, input product.Input, source *Reader) error {
-	prefix := embeddedName(input.Role)
 	if source != nil && slices.Contains(source.Provenance.Inputs, input) {
+		inside := false
 		for _, hdu := range source.first.file.HDUs() {
-			if hdu.Name == prefix || strings.HasPrefix(hdu.Name, prefix+"_") {
-				if err := w.Copy(hdu.Name, hdu); err != nil {
-					return err
-				}
+			if strings.HasPrefix(hdu.Name, embeddedName("")) || hdu.Name == "FRAMES" {
+				inside = hdu.Name == embeddedName(input.Role)
+			}
+			if !inside {
+				continue
+			}
+			if err := w.Copy(hdu.Name, hdu); err != nil {
+				return err
 			}
 		}
 		return nil
@@ -154,15 +164,17 @@ func embed(w *fits.Writer, input product.Input, source *Reader) error {
 	}
 	defer func() { _ = file.Close() }()
 	if file.ID == "" {
-		return nil // a bare matrix, which IMAT holds already
+		return nil // a bare matrix or a recording's, which IMAT holds already
 	}
 	if file.ID != input.Hash {
 		return fmt.Errorf("%s has changed since it was loaded; start again", input.Name)
 	}
 	for i, hdu := range file.HDUs() {
-		name := prefix
-		if i > 0 {
-			name += "_" + hdu.Name
+		name := hdu.Name
+		if i == 0 {
+			name = embeddedName(input.Role)
+		} else if isReserved(name) {
+			name = strings.ToUpper(input.Role) + "_" + name
 		}
 		if err := w.Copy(name, hdu); err != nil {
 			return err

@@ -29,12 +29,11 @@ type ReplayOptions struct {
 
 // ReplayResult sums up a replay. The rms values are in pixels, over all slopes that have a weight.
 type ReplayResult struct {
-	Frames     int                   `json:"frames"`
-	Skipped    int                   `json:"skipped"` // rows whose mirror shape is unknown, as rows before them were lost
-	Recorded   float64               `json:"recorded_rms"`
-	OpenLoop   float64               `json:"open_loop_rms"`
-	Replayed   float64               `json:"replayed_rms"`
-	Controller instrument.Controller `json:"-"` // the settings in force at the end
+	Frames   int     `json:"frames"`
+	Skipped  int     `json:"skipped"` // rows whose mirror shape is unknown, as rows before them were lost
+	Recorded float64 `json:"recorded_rms"`
+	OpenLoop float64 `json:"open_loop_rms"`
+	Replayed float64 `json:"replayed_rms"`
 }
 
 // Replay closes a virtual loop on a recording, and writes it to output as native telemetry.
@@ -73,7 +72,6 @@ func Replay(ctx context.Context, from *Reader, output string, options ReplayOpti
 	}
 	rms := func(squares float64) float64 { return math.Sqrt(squares / float64(loop.measured)) }
 	result.Recorded, result.OpenLoop, result.Replayed = rms(loop.recorded), rms(loop.open), rms(loop.replayed)
-	result.Controller = loop.law.controller.Settings()
 	return result, w.Commit()
 }
 

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"runtime"
+
+	"github.com/aokit/aokit/calib"
 )
 
 // Verdict is what [Verify] found.
@@ -30,7 +32,7 @@ type Difference struct {
 //
 // The error is nil only if every closed-loop command was reproduced and the file's checksums hold. Otherwise
 // it names the first difference, or says why the recording cannot be verified; the verdict covers the rows before.
-func Verify(ctx context.Context, path string, tolerance float64, progress func(rows, of int)) (Verdict, error) {
+func Verify(ctx context.Context, path string, tolerance float64, progress calib.Progress) (Verdict, error) {
 	var verdict Verdict
 	from, err := newReader([]string{path}, false) // a difference says more than a failed checksum, so it goes first
 	if err != nil {
@@ -50,7 +52,7 @@ func Verify(ctx context.Context, path string, tolerance float64, progress func(r
 	}
 	var report func(int)
 	if progress != nil {
-		report = func(rows int) { progress(rows, from.Rows) }
+		report = progress("verify", from.Rows)
 	}
 	var last int64
 	err = from.each(ctx, report, func(row *Row) error {

@@ -13,6 +13,7 @@ func main() {
 		flatCommand,
 		detectorCommand,
 		geometryCommand,
+		imatCommand,
 		showCommand,
 	))
 }

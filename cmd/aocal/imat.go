@@ -1,0 +1,146 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aokit/aokit/calib"
+	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/internal/atomicfile"
+	"github.com/aokit/aokit/internal/interaction"
+	"github.com/aokit/aokit/telemetry"
+)
+
+var imatCommand = command.Command{
+	Name:    "imat",
+	Summary: "measure the interaction matrix and the delay",
+	Details: "Estimates how each actuator moves each slope, from any pattern of perturbations, in open or closed loop.\n" +
+		"Without --tau-abs and --tau-rel, the threshold is chosen from the error bars.\n\n" +
+		"aocal imat --from probed.fits -o imat.fits",
+	From:   "reduce the native or plain telemetry in these `FILES`",
+	Output: "imat.fits",
+	Flags: []cli.Flag{
+		&cli.StringFlag{Name: "estimator", Usage: "`NAME`: known, empirical or whitened", DefaultText: "the best that the frames allow"},
+		&cli.Float64Flag{Name: "tau-abs", Usage: "drop pairs no longer than `X` pixels per unit command", DefaultText: "none"},
+		&cli.Float64Flag{Name: "tau-rel", Usage: "drop pairs no longer than `X` times the longest", DefaultText: "none"},
+		&cli.StringFlag{Name: "threshold-by", Value: "column", Usage: "`WHERE` that longest pair is: column (actuator) or row (sub-aperture)"},
+		&cli.Float64Flag{Name: "delay", Usage: "pair slopes with the commands `X` frames before", DefaultText: "measured"},
+		&cli.Float64Flag{Name: "epsilon", Usage: "acquiring: strength `X` of the perturbations", DefaultText: "the instrument's"},
+		&cli.IntFlag{Name: "frames", Usage: "acquiring: send `N` patterns", DefaultText: "the instrument's"},
+		&cli.StringFlag{Name: "pattern", Value: "random", Usage: "acquiring: `NAME` is random, push-pull or hadamard"},
+	},
+	Run: runImat,
+}
+
+func runImat(call *command.Call) error {
+	how, err := imatSettings(call)
+	if err != nil {
+		return command.Usage(err)
+	}
+	if err := atomicfile.Check(call.Output); err != nil {
+		return err
+	}
+	if err := call.Require("from"); err != nil {
+		return err
+	}
+	imat, err := reduceImat(call, how.ImatOptions)
+	if err != nil {
+		return err
+	}
+	return saveImat(call, imat)
+}
+
+// imatSettings reads the flags. It writes --epsilon and --frames into the call's instrument.
+func imatSettings(call *command.Call) (calib.ImatAcquisition, error) {
+	given := func(name string) *float64 {
+		if call.IsSet(name) {
+			return new(call.Float64(name))
+		}
+		return nil
+	}
+	by := call.String("threshold-by")
+	how := calib.ImatAcquisition{Pattern: call.String("pattern"), ImatOptions: calib.ImatOptions{
+		Estimator: call.String("estimator"), Delay: given("delay"),
+		Threshold: calib.Threshold{Abs: given("tau-abs"), Rel: given("tau-rel"), ByRow: by == "row"},
+	}}
+	if by != "column" && by != "row" {
+		return how, fmt.Errorf("--threshold-by is %q; choose column or row", by)
+	}
+	if call.IsSet("threshold-by") && !call.IsSet("tau-rel") {
+		return how, errors.New("--threshold-by has no effect without --tau-rel; give that too")
+	}
+	for _, name := range []string{"epsilon", "frames", "pattern"} {
+		if call.IsSet(name) && len(call.From) > 0 {
+			return how, fmt.Errorf("--%s is for acquiring, and a recording has its own; leave it out with --from", name)
+		}
+	}
+	if call.IsSet("epsilon") {
+		call.Instrument.Calibration.Epsilon = call.Float64("epsilon")
+	}
+	if call.IsSet("frames") {
+		call.Instrument.Calibration.ImatFrames = call.Int("frames")
+	}
+	if _, err := interaction.NewPattern(how.Pattern, 1, 0); err != nil {
+		return how, err
+	}
+	if err := call.Instrument.Validate(); err != nil {
+		return how, err
+	}
+	return how, how.Validate()
+}
+
+func reduceImat(call *command.Call, options calib.ImatOptions) (*calib.Imat, error) {
+	from, err := telemetry.NewReader(call.From...)
+	if err != nil {
+		return nil, err
+	}
+	defer from.Close()
+	return telemetry.ReduceImat(call.Context.Context, from, options, call.Progress("interaction matrix", from.Rows))
+}
+
+func saveImat(call *command.Call, imat *calib.Imat) error {
+	if err := call.Err(); err != nil {
+		return err
+	}
+	if err := imat.Write(call.Output, call.Line); err != nil {
+		return err
+	}
+	warnAll(call, imat.Warnings)
+	return call.Report(newImatReport(imat))
+}
+
+type imatReport struct {
+	File          string   `json:"file"`
+	ID            string   `json:"id"`
+	Subs          int      `json:"sub_apertures"`
+	Actuators     int      `json:"actuators"`
+	Estimator     string   `json:"estimator"`
+	Frames        int      `json:"frames"`
+	Delay         float64  `json:"delay_frames"`
+	DelayMeasured bool     `json:"delay_measured"`
+	DelayError    float64  `json:"delay_error_frames"`
+	Noise         float64  `json:"relative_error"`
+	Sigmas        float64  `json:"threshold_sigmas"`
+	Kept          float64  `json:"share_kept"`
+	Warnings      []string `json:"warnings,omitempty"`
+}
+
+func newImatReport(imat *calib.Imat) imatReport {
+	slopes, actuators := imat.Matrix.Dims()
+	return imatReport{
+		File: imat.Name, ID: imat.ID, Subs: slopes / 2, Actuators: actuators, Estimator: imat.Estimator, Frames: imat.Frames,
+		Delay: imat.Delay, DelayMeasured: imat.DelayMeasured, DelayError: imat.DelayError,
+		Noise: imat.Noise(), Sigmas: imat.Sigmas, Kept: imat.Kept(), Warnings: imat.Warnings,
+	}
+}
+
+func (r imatReport) String() string {
+	source := "as stated"
+	if r.DelayMeasured {
+		source = fmt.Sprintf("measured to ±%.3f", r.DelayError)
+	}
+	return fmt.Sprintf("%s: %d sub-apertures by %d actuators, %s estimate from %d frames, delay %.2f (%s), error %.1f %% before the threshold, %.0f %% kept",
+		r.File, r.Subs, r.Actuators, r.Estimator, r.Frames, r.Delay, source, 100*r.Noise, 100*r.Kept)
+}

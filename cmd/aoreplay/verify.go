@@ -1,0 +1,58 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/telemetry"
+)
+
+var verifyCommand = command.Command{
+	Name:    "verify",
+	Summary: "recompute a recording's commands, bit for bit",
+	Details: "Runs the recorded controller on the recorded slopes, and names the first frame and actuator that differ.\n" +
+		"The status is 0 only if every closed-loop command is reproduced.\n\n" +
+		"aoreplay verify --from telemetry.fits",
+	From: "the recording, one `FILE`",
+	Flags: []cli.Flag{
+		&cli.Float64Flag{Name: "tolerance", Usage: "allow a difference of `X` in command units, for a file from another architecture"},
+	},
+	Run: runVerify,
+}
+
+func runVerify(call *command.Call) error {
+	if err := call.Require("from"); err != nil {
+		return err
+	}
+	tolerance := call.Float64("tolerance")
+	switch {
+	case len(call.From) > 1:
+		return command.Usage(errors.New("each recording starts its controller afresh; verify one file at a time"))
+	case !(tolerance >= 0) || math.IsInf(tolerance, 1):
+		return command.Usage(fmt.Errorf("--tolerance is %g; give 0 or more, in command units", tolerance))
+	}
+	verdict, err := telemetry.Verify(call.Context.Context, call.From[0], tolerance, call.Progress)
+	if err != nil && (verdict.First == nil || !call.Bool("json")) {
+		return err
+	}
+	return cmp.Or(call.Report(verifyReport{call.From[0], verdict}), err)
+}
+
+type verifyReport struct {
+	File string `json:"file"`
+	telemetry.Verdict
+}
+
+func (r verifyReport) String() string {
+	how := "bit for bit"
+	if r.Largest > 0 {
+		how = fmt.Sprintf("to within %.3g", r.Largest)
+	}
+	return fmt.Sprintf("%s: the commands of all %d closed-loop frames are reproduced %s (%d open, %d dropped by the camera)",
+		r.File, r.Closed, how, r.Open, r.Dropped)
+}
