@@ -1,35 +1,164 @@
 package control
 
 import (
-	"errors"
-
-	"gonum.org/v1/gonum/mat"
+	"slices"
 
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/delay"
+	"github.com/aokit/aokit/internal/linalg"
 )
 
-// Plant is what a controller knows of the system that it drives.
-type Plant struct {
-	Imat         *mat.Dense             // G, [2 × subs][actuators], with x and y rows in turn
-	Delay        float64                // frames, at least 1
-	Lower, Upper []float32              // limits of each actuator's command; nil means ±1
-	Instrument   *instrument.Instrument // the layout, for the priors; may be nil, or not match Imat's sizes
-}
-
-// Controller is a control law and its state.
+// Controller is a control law and its state. It is not safe for use by several goroutines at once.
+//
+// Command and Applied allocate nothing. They panic if a slice is not of the plant's size.
 type Controller interface {
-	// Command writes the command that answers one frame. The covariance may be nil.
+	// Command writes the command that answers one frame, within the limits and never NaN. The slopes
+	// are (x, y) pairs, and the covariance, which may be nil, is (xx, xy, yy) for each pair.
 	Command(dst, slopes, covariance []float32)
-	// Applied ends a frame with the row really applied, and the perturbation within it (may be nil).
+	// Applied ends a frame and does the deferred work. Call it after the send, once for every camera
+	// frame, even one that was dropped or had no Command. It takes the row really applied, and the
+	// perturbation within that row, which may be nil.
 	Applied(command, perturbation []float32)
-	// Settings returns the values in force.
+	// Settings returns the values in force, with the self-chosen ones filled in. It allocates.
 	Settings() instrument.Controller
 }
 
-// New returns the controller that the settings name.
-func New(settings instrument.Controller, _ Plant) (Controller, error) {
+// law is what differs between controllers. Its commands are those of the free actuators.
+type law interface {
+	// command answers a frame. It changes no state.
+	command(dst []float32, f *frame)
+	// advance takes in the frame, if one was measured, and prepares for the next.
+	advance(f *frame, seen *conditions)
+	// describe fills in the law's own settings.
+	describe(settings *instrument.Controller)
+}
+
+// New returns the controller that the settings name. It keeps no reference to its arguments.
+func New(settings instrument.Controller, plant Plant) (Controller, error) {
 	if err := settings.Validate(); err != nil {
 		return nil, err
 	}
-	return nil, errors.New("no control law is built in")
+	d, err := newDesign(settings, plant)
+	if err != nil {
+		return nil, err
+	}
+	rows, actuators := plant.Imat.Dims()
+	c := &controller{
+		settings: cloneCommon(settings), wiring: d.wiring, imat: d.pack(plant.Imat),
+		frame: newFrame(rows/2, len(d.wiring.free)), seen: newConditions(rows/2, d.unit, plant.Delay),
+		row: linalg.Vector(actuators), work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
+	}
+	for _, line := range []**delay.Line{&c.rows, &c.perturbations} {
+		if *line, err = delay.New(actuators, plant.Delay); err != nil {
+			return nil, err
+		}
+	}
+	switch settings.Name {
+	case "integrator":
+		c.law, err = newIntegrator(settings, d)
+	default:
+		c.law, err = newMAP(settings, d)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.fried = d.fried
+	c.law.advance(c.frame, c.seen)
+	return c, nil
+}
+
+// controller does what all laws share: it follows the mirror, weighs the slopes and guards the commands.
+type controller struct {
+	settings            instrument.Controller // those that belong to no one law
+	law                 law
+	wiring              *wiring
+	imat                *linalg.Matrix
+	fried               fried
+	frame               *frame
+	seen                *conditions
+	rows, perturbations *delay.Line
+	row, work, free     []float32 // the last row applied, and two workspaces
+}
+
+func (c *controller) Command(dst, slopes, covariance []float32) {
+	subs := len(c.frame.usable)
+	if len(dst) != c.imat.Cols || len(slopes) != 2*subs || covariance != nil && len(covariance) != 3*subs {
+		panic("control: the command, slopes or covariance are not of the plant's size")
+	}
+	c.frame.read(slopes, covariance, c.seen.covariance)
+	c.law.command(c.free, c.frame)
+	c.wiring.spread(dst, c.free, c.frame.previous)
+}
+
+func (c *controller) Applied(command, perturbation []float32) {
+	if len(command) != c.imat.Cols || perturbation != nil && len(perturbation) != c.imat.Cols {
+		panic("control: the command or perturbation is not of the plant's size")
+	}
+	clear(c.work)
+	for i, value := range perturbation {
+		c.work[i] = credible(value, 0)
+	}
+	for i, value := range command {
+		c.row[i] = credible(value, c.row[i])
+	}
+	c.rows.Push(c.row[:len(command)])
+	c.perturbations.Push(c.work[:len(command)])
+	c.wiring.gather(c.frame.previous, c.row, c.work)
+	c.seen.observe(c.frame)
+	c.foresee()
+	c.law.advance(c.frame, c.seen)
+	c.frame.measured = false
+}
+
+// foresee works out the mirror's share of the next frame's slopes.
+func (c *controller) foresee() {
+	c.rows.Next(c.work)
+	c.imat.MulVec(c.frame.mirror, c.work)
+	c.perturbations.Next(c.work)
+	clear(c.frame.perturbation)
+	if slices.ContainsFunc(c.work, func(value float32) bool { return value != 0 }) {
+		c.imat.AddMulVec(c.frame.perturbation, c.work)
+	}
+}
+
+func (c *controller) Settings() instrument.Controller {
+	settings := cloneCommon(c.settings)
+	c.law.describe(&settings)
+	return settings
+}
+
+func cloneCommon(s instrument.Controller) instrument.Controller {
+	common := instrument.Controller{Name: s.Name, Dead: slices.Clone(s.Dead)}
+	for _, group := range s.Slaved {
+		common.Slaved = append(common.Slaved, slices.Clone(group))
+	}
+	return common
+}
+
+// credible returns a command, or the fallback if no mirror could have taken it.
+func credible(command, fallback float32) float32 {
+	const largest = 1e6
+	if command > -largest && command < largest {
+		return command
+	}
+	return fallback
+}
+
+// setting is a number that is either given or tunes itself.
+type setting struct {
+	value float64
+	given bool
+}
+
+func newSetting(given *float64) setting {
+	if given == nil {
+		return setting{}
+	}
+	return setting{*given, true}
+}
+
+func (s *setting) tune(value float64) {
+	if !s.given {
+		s.value = value
+	}
 }

@@ -1,5 +1,7 @@
 package instrument
 
+import "fmt"
+
 // Controller holds the control law and its settings. A setting left out (nil) chooses itself, and one
 // that does not belong to the named law is ignored.
 type Controller struct {
@@ -9,7 +11,12 @@ type Controller struct {
 	DropModes *int     `toml:"drop_modes,omitempty"` // integrator: how many of the weakest modes are not driven
 	Mu        *float64 `toml:"mu,omitempty"`         // map: weight of the spatial prior
 	Rho       *float64 `toml:"rho,omitempty"`        // map: weight of temporal continuity
+	Aliasing  *float64 `toml:"aliasing,omitempty"`   // map: px² added to every slope's variance; 0 if mu and rho are both given
 	Prior     string   `toml:"prior,omitempty"`      // map: "kolmogorov" or "identity"
+
+	// Actuators are numbered from 0.
+	Dead   []int   `toml:"dead,omitempty"`   // held at the reference shape
+	Slaved [][]int `toml:"slaved,omitempty"` // the first of each list takes the mean command of the others
 }
 
 func defaultController() Controller {
@@ -35,6 +42,7 @@ func (s Controller) check(c *checker) {
 	given("controller.leak", s.Leak, 1)
 	given("controller.mu", s.Mu, largestWeight)
 	given("controller.rho", s.Rho, largestWeight)
+	given("controller.aliasing", s.Aliasing, 1e9)
 	if s.DropModes != nil {
 		c.between("controller.drop_modes", float64(*s.DropModes), 0, 1e5, "")
 	}
@@ -43,4 +51,30 @@ func (s Controller) check(c *checker) {
 	}
 	c.require(s.Mu == nil || s.Rho == nil || *s.Mu+*s.Rho > 0,
 		"controller.mu and controller.rho are both 0, so nothing holds the modes that the sensor misses; raise one or leave it out")
+	s.checkActuators(c)
+}
+
+func (s Controller) checkActuators(c *checker) {
+	bound := make(map[int]bool)
+	bind := func(key string, actuator int) {
+		c.require(actuator >= 0, fmt.Sprintf("%s names actuator %d; they are numbered from 0", key, actuator))
+		c.require(!bound[actuator], fmt.Sprintf("%s: actuator %d is already dead or slaved; list it once", key, actuator))
+		bound[actuator] = true
+	}
+	for _, actuator := range s.Dead {
+		bind("controller.dead", actuator)
+	}
+	for i, group := range s.Slaved {
+		if len(group) < 2 {
+			c.require(false, fmt.Sprintf("controller.slaved: entry %d is %v; write the slave, then the actuators that it follows", i+1, group))
+			return
+		}
+		bind("controller.slaved", group[0])
+	}
+	for _, group := range s.Slaved {
+		for _, leader := range group[1:] {
+			c.require(leader >= 0 && !bound[leader],
+				fmt.Sprintf("controller.slaved: actuator %d cannot follow %d; choose one that is neither dead nor slaved", group[0], leader))
+		}
+	}
 }

@@ -1,0 +1,119 @@
+package control
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/delay"
+	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/optics"
+)
+
+// Plant is what a controller knows of the system that it drives.
+type Plant struct {
+	Imat         *mat.Dense             // G, [2 × subs][actuators], with x and y rows in turn
+	Delay        float64                // frames, at least 1
+	Lower, Upper []float32              // limits of each actuator's command; nil means ±1
+	Instrument   *instrument.Instrument // the layout, for the priors; may be nil, or not match Imat's sizes
+
+	// Influence holds measured influence functions, or is nil. Each row is one actuator's: a square map,
+	// row by row, that spans the pupil's diameter as the sensor sees it. Its unit is free, and pixels
+	// outside the pupil may be NaN.
+	Influence *mat.Dense
+}
+
+// unit checks the interaction matrix, and returns the root mean square of its columns' norms.
+func (p Plant) unit() (float64, error) {
+	if p.Imat == nil || p.Imat.IsEmpty() {
+		return 0, errors.New("there is no interaction matrix; measure one with aocal imat")
+	}
+	rows, actuators := p.Imat.Dims()
+	if rows%2 != 0 {
+		return 0, fmt.Errorf("the interaction matrix has %d rows; give two for each sub-aperture, and a column for each actuator", rows)
+	}
+	var sum float64
+	for i := range rows {
+		for j, value := range p.Imat.RawRowView(i) {
+			if math.IsNaN(value) || math.IsInf(value, 0) {
+				return 0, fmt.Errorf("the interaction matrix holds %g in row %d, column %d; measure it again", value, i, j)
+			}
+			sum += value * value
+		}
+	}
+	unit := math.Sqrt(sum / float64(actuators))
+	if !(unit > 1e-10 && unit < 1e10) {
+		return 0, fmt.Errorf("the interaction matrix moves the slopes by %g for each unit of command; check the mirror and measure it again", unit)
+	}
+	return unit, nil
+}
+
+// design is a checked plant, from which a law is built.
+type design struct {
+	Plant
+	wiring *wiring
+	free   *mat.Dense // G for the free actuators
+	unit   float64    // the size of slope that a whole stroke makes, by which every fixed bound is scaled
+	fried  fried      // set once a law has asked for the turbulence's statistics
+}
+
+func newDesign(settings instrument.Controller, plant Plant) (*design, error) {
+	unit, err := plant.unit()
+	if err != nil {
+		return nil, err
+	}
+	if !(plant.Delay >= 1 && plant.Delay <= delay.Longest) {
+		return nil, fmt.Errorf("the delay is %g; a controller needs from 1 to %d frames", plant.Delay, delay.Longest)
+	}
+	w, err := newWiring(settings, plant)
+	if err != nil {
+		return nil, err
+	}
+	d := &design{Plant: plant, wiring: w, free: w.reduce(plant.Imat), unit: unit}
+	if mat.Norm(d.free, math.Inf(1)) < 1e-6*unit {
+		return nil, errors.New("the sensor sees none of the free actuators; check controller.dead and the interaction matrix")
+	}
+	return d, nil
+}
+
+// pack rounds an interaction matrix to float32. Entries too small to change a sum become zeros, which
+// products skip.
+func (d *design) pack(imat mat.Matrix) *linalg.Matrix {
+	packed, least := linalg.From(imat), float32(1e-9*d.unit)
+	for i, value := range packed.Data() {
+		if value > -least && value < least {
+			packed.Data()[i] = 0
+		}
+	}
+	return packed.Trim()
+}
+
+// kolmogorov returns the turbulence's statistics, or an [optics.ErrLayout] if the layout is unknown.
+func (d *design) kolmogorov() (*optics.Statistics, error) {
+	model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
+	if err != nil {
+		return nil, err
+	}
+	d.fried = newFried(model.Sensor)
+	influence := d.wiring.reduce(model.Influence().T())
+	return model.Sensor.Kolmogorov(mat.DenseCopyOf(influence.T()), d.free)
+}
+
+// fried turns the slopes' variance about their mean tilt into Fried's parameter.
+type fried struct {
+	r0, variance float64 // a pair that belong together; zero if the layout is unknown
+}
+
+func newFried(s *optics.Sensor) fried {
+	return fried{s.Step * float64(s.Samples), s.SlopeVariance()}
+}
+
+func (f fried) at(variance float64) float64 {
+	if !(variance > 0 && f.variance > 0) {
+		return 0
+	}
+	return f.r0 * optics.Power(f.variance/variance, 3.0/5)
+}

@@ -1,0 +1,114 @@
+package control
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/instrument"
+)
+
+// wiring maps the free actuators, which a law commands, on to all of them.
+type wiring struct {
+	free         []int
+	slaved       [][]int // a slave, then those that it follows
+	lower, upper []float32
+}
+
+func newWiring(settings instrument.Controller, plant Plant) (*wiring, error) {
+	_, actuators := plant.Imat.Dims()
+	w := &wiring{slaved: cloneCommon(settings).Slaved, lower: slices.Clone(plant.Lower), upper: slices.Clone(plant.Upper)}
+	if w.lower == nil {
+		w.lower = slices.Repeat([]float32{-1}, actuators)
+	}
+	if w.upper == nil {
+		w.upper = slices.Repeat([]float32{1}, actuators)
+	}
+	if len(w.lower) != actuators || len(w.upper) != actuators {
+		return nil, fmt.Errorf("there are %d lower and %d upper limits; give one of each for all %d actuators", len(w.lower), len(w.upper), actuators)
+	}
+	for _, actuator := range slices.Concat(settings.Dead, slices.Concat(w.slaved...)) {
+		if actuator >= actuators {
+			return nil, fmt.Errorf("controller.dead or controller.slaved names actuator %d; the mirror's are numbered from 0 to %d", actuator, actuators-1)
+		}
+	}
+	for i := range actuators {
+		if !(credible(w.lower[i], 1e9) <= credible(w.upper[i], -1e9)) {
+			return nil, fmt.Errorf("actuator %d is limited from %g to %g; give finite limits, the lower first", i, w.lower[i], w.upper[i])
+		}
+		if !slices.Contains(settings.Dead, i) && !slices.ContainsFunc(w.slaved, func(group []int) bool { return group[0] == i }) {
+			w.free = append(w.free, i)
+		}
+	}
+	if len(w.free) == 0 {
+		return nil, errors.New("every actuator is dead or slaved; shorten controller.dead")
+	}
+	return w, nil
+}
+
+// reduce turns a matrix with a column for each actuator into one with a column for each free one.
+func (w *wiring) reduce(a mat.Matrix) *mat.Dense {
+	rows, actuators := a.Dims()
+	reduced, row := mat.NewDense(rows, len(w.free), nil), make([]float64, actuators)
+	for i := range rows {
+		mat.Row(row, i, a)
+		for _, group := range w.slaved {
+			for _, leader := range group[1:] {
+				row[leader] += row[group[0]] / float64(len(group)-1)
+			}
+		}
+		for k, actuator := range w.free {
+			reduced.Set(i, k, row[actuator])
+		}
+	}
+	return reduced
+}
+
+// spread writes every actuator's command. If the law's answer is not a number, the previous one stands.
+func (w *wiring) spread(dst, free, previous []float32) {
+	var sum float32
+	for _, value := range free {
+		sum += value
+	}
+	if sum*0 != 0 {
+		free = previous
+	}
+	if len(w.free) < len(dst) {
+		for i := range dst {
+			dst[i] = w.clip(i, 0)
+		}
+	}
+	for k, actuator := range w.free {
+		dst[actuator] = w.clip(actuator, free[k])
+	}
+	for _, group := range w.slaved {
+		sum = 0
+		for _, leader := range group[1:] {
+			sum += dst[leader]
+		}
+		dst[group[0]] = w.clip(group[0], sum/float32(len(group)-1))
+	}
+}
+
+// gather writes the free actuators' share of an applied row, less its perturbation.
+func (w *wiring) gather(dst, row, perturbation []float32) {
+	for k, actuator := range w.free {
+		dst[k] = w.clip(actuator, row[actuator]-perturbation[actuator])
+	}
+}
+
+// clip also ends a decay before it reaches the subnormal numbers, which are slow.
+func (w *wiring) clip(actuator int, value float32) float32 {
+	if float32(value*value) < 1e-30 {
+		value = 0
+	}
+	if value < w.lower[actuator] {
+		return w.lower[actuator]
+	}
+	if value > w.upper[actuator] {
+		return w.upper[actuator]
+	}
+	return value
+}

@@ -1,0 +1,131 @@
+package optics
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/instrument"
+)
+
+// ErrLayout says that the instrument does not describe the interaction matrix.
+var ErrLayout = errors.New("the instrument does not describe the interaction matrix")
+
+// Fit returns the model that best explains an interaction matrix. Without measured influence functions
+// it fits Gaussian ones. Pairs that are zero in the matrix count as unknown, as a threshold leaves them.
+func Fit(in *instrument.Instrument, imat, influence *mat.Dense) (*Model, error) {
+	if in == nil {
+		return nil, fmt.Errorf("%w: none is given", ErrLayout)
+	}
+	rows, actuators := imat.Dims()
+	if subs, nominal := len(in.SubApertures()), len(in.Actuators()); 2*subs != rows || influence == nil && nominal != actuators {
+		return nil, fmt.Errorf("%w: %q has %d sub-apertures and %d actuators, but the matrix has %d and %d",
+			ErrLayout, in.Name, subs, nominal, rows/2, actuators)
+	}
+	f := newFitter(NewSensor(in), imat)
+	model := &Model{Sensor: f.sensor}
+	if influence == nil {
+		model.Registration = f.register(in)
+		model.Shapes = model.Registration.Place(in.Actuators(), in.ActuatorPitch())
+	} else {
+		count, pixels := influence.Dims()
+		side := int(math.Sqrt(float64(pixels)))
+		if count != actuators || side*side != pixels || side < 2 {
+			return nil, fmt.Errorf("there are %d influence functions of %d pixels; give one square map for each of the %d actuators",
+				count, pixels, actuators)
+		}
+		model.Shapes = maps{influence, side}
+	}
+	model.Gains, model.Explained = f.gains(model.Shapes)
+	if !(model.Explained >= 0.6) {
+		return nil, fmt.Errorf("%w: the mirror and lenslets of %q explain only %.0f %% of it", ErrLayout, in.Name, 100*model.Explained)
+	}
+	return model, nil
+}
+
+// entry is a pair of slopes in a column of the matrix.
+type entry struct {
+	cell int
+	x, y float64
+}
+
+type fitter struct {
+	sensor  *Sensor
+	columns [][]entry
+	square  []float64
+}
+
+func newFitter(s *Sensor, imat *mat.Dense) *fitter {
+	_, actuators := imat.Dims()
+	f := &fitter{s, make([][]entry, actuators), make([]float64, s.Samples*s.Samples)}
+	for i := range s.Cells {
+		for j := range actuators {
+			if x, y := imat.At(2*i, j), imat.At(2*i+1, j); x != 0 || y != 0 {
+				f.columns[j] = append(f.columns[j], entry{i, x, y})
+			}
+		}
+	}
+	return f
+}
+
+// respond appends an actuator's slopes at unit gain, for the given entries. It also returns their sum of
+// squares, and their product with the entries.
+func (f *fitter) respond(dst []float64, shapes Shapes, actuator int, entries []entry) (_ []float64, power, overlap float64) {
+	for _, e := range entries {
+		var x, y float64
+		if cell := f.sensor.Cells[e.cell]; shapes.Reaches(actuator, cell.Centre, f.sensor.Step*float64(f.sensor.Samples)/2) {
+			shapes.Sample(f.square, actuator, f.sensor, cell.Corner, f.sensor.Samples)
+			for _, t := range cell.Taps {
+				x, y = x+t.X*f.square[t.Sample], y+t.Y*f.square[t.Sample]
+			}
+		}
+		dst = append(dst, x, y)
+		power, overlap = power+x*x+y*y, overlap+x*e.x+y*e.y
+	}
+	return dst, power, overlap
+}
+
+// gains fits a gain to each actuator, and returns the share of the matrix that is then explained.
+// An actuator that the sensor barely sees leans on the typical gain.
+func (f *fitter) gains(shapes Shapes) (gains []float64, explained float64) {
+	const (
+		spread = 0.2 // of the gains about the typical one
+		dead   = 0.2 // of the typical gain
+	)
+	gains = make([]float64, len(f.columns))
+	powers := make([]float64, len(gains))
+	var total, count float64
+	var sizes, response []float64
+	for j, entries := range f.columns {
+		var overlap float64
+		if response, powers[j], overlap = f.respond(response[:0], shapes, j, entries); powers[j] > 0 {
+			gains[j] = overlap / powers[j]
+			explained += gains[j] * overlap
+			sizes = append(sizes, gains[j])
+		}
+		for _, e := range entries {
+			total, count = total+e.x*e.x+e.y*e.y, count+2
+		}
+	}
+	if len(sizes) == 0 {
+		return gains, 0
+	}
+	slices.Sort(sizes)
+	typical, noise := sizes[len(sizes)/2], max(total-explained, 1e-12*total)/count
+	for j, gain := range gains {
+		if powers[j] == 0 {
+			continue
+		}
+		variance, expected := noise/powers[j], spread*spread*typical*typical
+		switch differs := (gain-typical)*(gain-typical) > 9*(variance+expected); {
+		case !differs:
+			gains[j] = (expected*gain + variance*typical) / (expected + variance)
+		case math.Abs(gain) < max(dead*math.Abs(typical), 3*math.Sqrt(variance)):
+			gains[j] = 0
+		}
+	}
+	return gains, explained / total
+}
