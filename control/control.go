@@ -44,7 +44,7 @@ func New(settings instrument.Controller, plant Plant) (Controller, error) {
 	}
 	rows, actuators := plant.Imat.Dims()
 	c := &controller{
-		settings: cloneCommon(settings), wiring: d.wiring, imat: d.pack(plant.Imat),
+		name: settings.Name, wiring: d.wiring, imat: d.pack(plant.Imat),
 		frame: newFrame(rows/2, len(d.wiring.free)), seen: newConditions(rows/2, d.unit, plant.Delay),
 		row: linalg.Vector(actuators), work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
 	}
@@ -69,7 +69,7 @@ func New(settings instrument.Controller, plant Plant) (Controller, error) {
 
 // controller does what all laws share: it follows the mirror, weighs the slopes and guards the commands.
 type controller struct {
-	settings            instrument.Controller // those that belong to no one law
+	name                string
 	law                 law
 	wiring              *wiring
 	imat                *linalg.Matrix
@@ -122,17 +122,12 @@ func (c *controller) foresee() {
 }
 
 func (c *controller) Settings() instrument.Controller {
-	settings := cloneCommon(c.settings)
+	settings := instrument.Controller{Name: c.name}
+	if bound := c.wiring.BoundActuators; len(bound.Dead)+len(bound.Slaved) > 0 {
+		settings.Actuators = new(cloneBound(&bound))
+	}
 	c.law.describe(&settings)
 	return settings
-}
-
-func cloneCommon(s instrument.Controller) instrument.Controller {
-	common := instrument.Controller{Name: s.Name, Dead: slices.Clone(s.Dead)}
-	for _, group := range s.Slaved {
-		common.Slaved = append(common.Slaved, slices.Clone(group))
-	}
-	return common
 }
 
 // credible returns a command, or the fallback if no mirror could have taken it.

@@ -114,9 +114,9 @@ func (g *gaps) erase(slopes []float32, usable bool) {
 }
 
 // project writes the lost rows of κ·Π·x. With κ just under 1, a mode that only the lost slopes saw
-// takes at most five times its usual noise.
+// takes little more than twice its usual noise.
 func (g *gaps) project(dst, x []float32) {
-	const kappa = 0.99
+	const kappa = 0.95
 	g.modes.MulTransVec(g.amplitudes, x)
 	linalg.Combine(g.amplitudes, kappa, g.amplitudes, 0, g.amplitudes)
 	g.modes.MulVec(dst, g.amplitudes)

@@ -74,7 +74,7 @@ func newDesign(settings instrument.Controller, plant Plant) (*design, error) {
 	}
 	d := &design{Plant: plant, wiring: w, free: w.reduce(plant.Imat), unit: unit}
 	if mat.Norm(d.free, math.Inf(1)) < 1e-6*unit {
-		return nil, errors.New("the sensor sees none of the free actuators; check controller.dead and the interaction matrix")
+		return nil, errors.New("the sensor sees none of the free actuators; check controller.actuators and the interaction matrix")
 	}
 	return d, nil
 }

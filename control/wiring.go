@@ -12,14 +12,14 @@ import (
 
 // wiring maps the free actuators, which a law commands, on to all of them.
 type wiring struct {
+	instrument.BoundActuators
 	free         []int
-	slaved       [][]int // a slave, then those that it follows
 	lower, upper []float32
 }
 
 func newWiring(settings instrument.Controller, plant Plant) (*wiring, error) {
 	_, actuators := plant.Imat.Dims()
-	w := &wiring{slaved: cloneCommon(settings).Slaved, lower: slices.Clone(plant.Lower), upper: slices.Clone(plant.Upper)}
+	w := &wiring{BoundActuators: cloneBound(settings.Actuators), lower: slices.Clone(plant.Lower), upper: slices.Clone(plant.Upper)}
 	if w.lower == nil {
 		w.lower = slices.Repeat([]float32{-1}, actuators)
 	}
@@ -29,23 +29,33 @@ func newWiring(settings instrument.Controller, plant Plant) (*wiring, error) {
 	if len(w.lower) != actuators || len(w.upper) != actuators {
 		return nil, fmt.Errorf("there are %d lower and %d upper limits; give one of each for all %d actuators", len(w.lower), len(w.upper), actuators)
 	}
-	for _, actuator := range slices.Concat(settings.Dead, slices.Concat(w.slaved...)) {
+	for _, actuator := range slices.Concat(w.Dead, slices.Concat(w.Slaved...)) {
 		if actuator >= actuators {
-			return nil, fmt.Errorf("controller.dead or controller.slaved names actuator %d; the mirror's are numbered from 0 to %d", actuator, actuators-1)
+			return nil, fmt.Errorf("controller.actuators names actuator %d; the mirror's are numbered from 0 to %d", actuator, actuators-1)
 		}
 	}
 	for i := range actuators {
 		if !(credible(w.lower[i], 1e9) <= credible(w.upper[i], -1e9)) {
 			return nil, fmt.Errorf("actuator %d is limited from %g to %g; give finite limits, the lower first", i, w.lower[i], w.upper[i])
 		}
-		if !slices.Contains(settings.Dead, i) && !slices.ContainsFunc(w.slaved, func(group []int) bool { return group[0] == i }) {
+		if !slices.Contains(w.Dead, i) && !slices.ContainsFunc(w.Slaved, func(group []int) bool { return group[0] == i }) {
 			w.free = append(w.free, i)
 		}
 	}
 	if len(w.free) == 0 {
-		return nil, errors.New("every actuator is dead or slaved; shorten controller.dead")
+		return nil, errors.New("every actuator is dead or slaved; shorten controller.actuators.dead")
 	}
 	return w, nil
+}
+
+func cloneBound(bound *instrument.BoundActuators) (clone instrument.BoundActuators) {
+	if bound != nil {
+		clone.Dead = slices.Clone(bound.Dead)
+		for _, group := range bound.Slaved {
+			clone.Slaved = append(clone.Slaved, slices.Clone(group))
+		}
+	}
+	return clone
 }
 
 // reduce turns a matrix with a column for each actuator into one with a column for each free one.
@@ -54,7 +64,7 @@ func (w *wiring) reduce(a mat.Matrix) *mat.Dense {
 	reduced, row := mat.NewDense(rows, len(w.free), nil), make([]float64, actuators)
 	for i := range rows {
 		mat.Row(row, i, a)
-		for _, group := range w.slaved {
+		for _, group := range w.Slaved {
 			for _, leader := range group[1:] {
 				row[leader] += row[group[0]] / float64(len(group)-1)
 			}
@@ -83,7 +93,7 @@ func (w *wiring) spread(dst, free, previous []float32) {
 	for k, actuator := range w.free {
 		dst[actuator] = w.clip(actuator, free[k])
 	}
-	for _, group := range w.slaved {
+	for _, group := range w.Slaved {
 		sum = 0
 		for _, leader := range group[1:] {
 			sum += dst[leader]

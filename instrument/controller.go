@@ -14,7 +14,11 @@ type Controller struct {
 	Aliasing  *float64 `toml:"aliasing,omitempty"`   // map: px² added to every slope's variance; 0 if mu and rho are both given
 	Prior     string   `toml:"prior,omitempty"`      // map: "kolmogorov" or "identity"
 
-	// Actuators are numbered from 0.
+	Actuators *BoundActuators `toml:"actuators,omitempty"` // nil if all are free
+}
+
+// BoundActuators names the actuators that no law commands freely. They are numbered from 0.
+type BoundActuators struct {
 	Dead   []int   `toml:"dead,omitempty"`   // held at the reference shape
 	Slaved [][]int `toml:"slaved,omitempty"` // the first of each list takes the mean command of the others
 }
@@ -51,10 +55,12 @@ func (s Controller) check(c *checker) {
 	}
 	c.require(s.Mu == nil || s.Rho == nil || *s.Mu+*s.Rho > 0,
 		"controller.mu and controller.rho are both 0, so nothing holds the modes that the sensor misses; raise one or leave it out")
-	s.checkActuators(c)
+	if s.Actuators != nil {
+		s.Actuators.check(c)
+	}
 }
 
-func (s Controller) checkActuators(c *checker) {
+func (s BoundActuators) check(c *checker) {
 	bound := make(map[int]bool)
 	bind := func(key string, actuator int) {
 		c.require(actuator >= 0, fmt.Sprintf("%s names actuator %d; they are numbered from 0", key, actuator))
@@ -62,19 +68,19 @@ func (s Controller) checkActuators(c *checker) {
 		bound[actuator] = true
 	}
 	for _, actuator := range s.Dead {
-		bind("controller.dead", actuator)
+		bind("controller.actuators.dead", actuator)
 	}
 	for i, group := range s.Slaved {
 		if len(group) < 2 {
-			c.require(false, fmt.Sprintf("controller.slaved: entry %d is %v; write the slave, then the actuators that it follows", i+1, group))
+			c.require(false, fmt.Sprintf("controller.actuators.slaved: entry %d is %v; write the slave, then the actuators that it follows", i+1, group))
 			return
 		}
-		bind("controller.slaved", group[0])
+		bind("controller.actuators.slaved", group[0])
 	}
 	for _, group := range s.Slaved {
 		for _, leader := range group[1:] {
 			c.require(leader >= 0 && !bound[leader],
-				fmt.Sprintf("controller.slaved: actuator %d cannot follow %d; choose one that is neither dead nor slaved", group[0], leader))
+				fmt.Sprintf("controller.actuators.slaved: actuator %d cannot follow %d; choose one that is neither dead nor slaved", group[0], leader))
 		}
 	}
 }
