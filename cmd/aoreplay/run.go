@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"math"
 	"os"
@@ -70,7 +69,11 @@ func replayOptions(call *command.Call, recorded *telemetry.Header) (telemetry.Re
 		limit := float32(plant.Instrument.Mirror.Limit)
 		plant.Lower, plant.Upper = slices.Repeat([]float32{-limit}, recorded.Actuators), slices.Repeat([]float32{limit}, recorded.Actuators)
 	}
-	settings, nominalDelay, err := configOver(call, cmp.Or(recorded.Controller, call.Instrument.Controller))
+	settings := recorded.Controller
+	if settings.Name == "" {
+		settings = call.Instrument.Controller
+	}
+	settings, nominalDelay, err := configOver(call, settings)
 	if err != nil {
 		return options, err
 	}

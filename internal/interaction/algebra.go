@@ -22,9 +22,25 @@ func corner(m *mat.Dense, from, to, columns int) *mat.Dense {
 	return m.Slice(from, to, 0, columns).(*mat.Dense)
 }
 
-// addCross adds aᵀ·b to dst.
-func addCross(dst, a, b *mat.Dense) {
+// addCrossGo adds aᵀ·b to dst.
+func addCrossGo(dst, a, b *mat.Dense) {
 	blas64.Gemm(blas.Trans, blas.NoTrans, 1, a.RawMatrix(), b.RawMatrix(), 1, dst.RawMatrix())
+}
+
+// multiplier maps rows through a matrix, and reuses its memory.
+type multiplier struct{ turned, result mat.Dense }
+
+// times returns rows·by, which is valid until the next call.
+func (m *multiplier) times(rows, by *mat.Dense) *mat.Dense {
+	count, inner := rows.Dims()
+	_, columns := by.Dims()
+	m.turned.Reset()
+	m.turned.ReuseAs(inner, count)
+	m.turned.Copy(rows.T())
+	m.result.Reset()
+	m.result.ReuseAs(count, columns)
+	addCross(&m.result, &m.turned, by)
+	return &m.result
 }
 
 // invert returns the inverse of a matrix of cross-products, and whether it has one. If not, the result is the

@@ -12,3 +12,5 @@
 // Frames wait in a window of fixed size. Each full window first serves to measure the delay, for as long as
 // that is in doubt, and is then folded into the sums by matrix products.
 package interaction
+
+//go:generate go run -C ../simd/gen . -pkg-kernels interaction -pkg interaction -out ../../interaction/kernels_amd64.s -stubs ../../interaction/kernels_amd64.go

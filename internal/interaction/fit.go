@@ -24,14 +24,13 @@ type fit struct {
 
 	gamma, pairs *mat.Dense // [lag][2 × subs]: Σ r(t)·r(t - lag), and the number of terms
 	rho          []float64  // Σ z(t)·z(t - lag), with z centred
-	residual     *mat.Dense // workspace
+	predictor    multiplier // workspace
 }
 
 func newFit(subs, actuators int, differenced bool) *fit {
 	return &fit{
 		sums: newSums(subs, actuators, differenced), rho: make([]float64, noiseLags),
 		gamma: mat.NewDense(noiseLags, 2*subs, nil), pairs: mat.NewDense(noiseLags, 2*subs, nil),
-		residual: mat.NewDense(blockRows, 2*subs, nil),
 	}
 }
 
@@ -59,8 +58,7 @@ func (f *fit) add(w *window, delay float64) {
 
 // survey overwrites the block. Fitted says whether its equations are among those behind f.latest.
 func (f *fit) survey(b *block, weight float64, fitted bool) {
-	residual := rowsOf(f.residual, 0, b.rows)
-	residual.Mul(rowsOf(b.x, 0, b.rows), mat.DenseCopyOf(f.latest.gain.T()))
+	residual := f.predictor.times(rowsOf(b.x, 0, b.rows), mat.DenseCopyOf(f.latest.gain.T()))
 	residual.Sub(rowsOf(b.y, 0, b.rows), residual)
 	present := b.y // from here on, 1 where there is a residual
 	for sub := range f.subs {

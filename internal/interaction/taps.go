@@ -46,13 +46,11 @@ func (p *taps) add(w *window, imat *mat.Dense, from, to int) {
 	middle, transposed := int(p.coarse), mat.DenseCopyOf(imat.T())
 	lags := [3]int{max(middle-1, 0), middle, middle + 1}
 	change, usable := make([]float64, 2*w.subs), make([]bool, w.subs)
-	var response, probed mat.Dense
+	var commands, probes multiplier
 	for ; from < to; from += blockRows {
 		first, end := from-reach-lags[2], min(from+blockRows, to)
-		response.Reset()
-		probed.Reset()
-		response.Mul(rowsOf(w.commands, first, end), transposed)
-		probed.Mul(rowsOf(w.probes, first, end), transposed)
+		response := commands.times(rowsOf(w.commands, first, end), transposed)
+		probed := probes.times(rowsOf(w.probes, first, end), transposed)
 		for t := from; t < end; t++ {
 			earlier, ok := w.before(t)
 			for _, lag := range lags {
