@@ -2,13 +2,15 @@ package instrument
 
 // Sensor holds the wavefront sensor's settings.
 type Sensor struct {
-	Kind string `toml:"kind"` // "scene" or "spot"
+	Kind   string  `toml:"kind"`   // "scene" or "spot"
+	Memory float64 `toml:"memory"` // frames over which the scene's reference image forgets
 }
 
 func defaultSensor() Sensor {
-	return Sensor{Kind: "scene"}
+	return Sensor{Kind: "scene", Memory: 64}
 }
 
 func (s Sensor) check(c *checker) {
 	c.oneOf("sensor.kind", s.Kind, "scene", "spot")
+	c.between("sensor.memory", s.Memory, 16, 1e9, "frames")
 }

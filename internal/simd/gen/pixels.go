@@ -1,0 +1,164 @@
+package main
+
+import (
+	"fmt"
+
+	. "github.com/mmcloughlin/avo/build"   //nolint:staticcheck // assembly reads best without a prefix
+	. "github.com/mmcloughlin/avo/operand" //nolint:staticcheck // as above
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// stripWidth is the number of cells across the strips on which the pixel kernels work.
+const stripWidth = 16
+
+func init() {
+	kernels["pixels"] = func(w width) {
+		w.preprocess(1)
+		w.preprocess(2)
+		w.correlate()
+		w.gram()
+		w.sweep()
+	}
+}
+
+// constant fills a vector with one 32-bit pattern.
+func (w width) constant(bits reg.Register) reg.VecVirtual {
+	x, v := XMM(), w.vector()
+	VMOVD(bits, x)
+	VPBROADCASTD(x, v)
+	return v
+}
+
+func pattern(bits uint32) reg.Register {
+	r := GP32()
+	MOVL(U32(bits), r)
+	return r
+}
+
+func (w width) scalar(name string) reg.VecVirtual {
+	v := w.vector()
+	VBROADCASTSS(Load(Param(name), XMM()), v)
+	return v
+}
+
+// preprocess emits the twin of pixels.preprocessGo. One 32-bit lane holds a cell's pixels of one raw row.
+func (w width) preprocess(bin int) {
+	w.begin(fmt.Sprintf("preprocess%d", bin),
+		"func(value, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale, offset float32)")
+	value, weight, stride, raw, rawStride := integer("value"), integer("weight"), integer("stride"), integer("raw"), integer("rawStride")
+	gains, terms, rows := integer("gains"), integer("terms"), integer("rows")
+	limit, sign, one := w.constant(Load(Param("limits"), GP32())), w.constant(pattern(0x80008000)), w.constant(pattern(1))
+	scale, offset, zero := w.scalar("scale"), w.scalar("offset"), w.zero()
+	Label("row")
+	for lane := 0; lane < stripWidth; lane += w.lanes {
+		sum, over := w.zero(), w.zero()
+		for line := range bin {
+			counts, shift := w.vector(), w.vector()
+			from := Mem{Base: raw, Disp: 2 * bin * lane}
+			if line == 1 {
+				from = from.Idx(rawStride, 2)
+			}
+			if bin == 2 {
+				VMOVUPS(from, counts)
+			} else {
+				VPMOVZXWD(from, counts)
+			}
+			VPMAXUW(counts, over, over)
+			// The product is signed: counts·gain = (counts - 32768)·gain - (-32768)·gain.
+			gain := w.load(Mem{Base: gains, Disp: 4 * (line*stripWidth + lane)})
+			VXORPS(sign, counts, counts)
+			VPMADDWD(gain, counts, counts)
+			VPMADDWD(gain, sign, shift)
+			VPSUBD(shift, counts, counts)
+			VPADDD(counts, sum, sum)
+		}
+		VPSUBUSW(limit, over, over)
+		VPMINUD(one, over, over)
+		VPSUBD(one, over, over) // all ones unless a pixel is saturated
+		term := func(i int) Mem { return Mem{Base: terms, Disp: 4 * (i*stripWidth + lane)} }
+		VCVTDQ2PS(sum, sum)
+		VFMSUB213PS(term(0), scale, sum)
+		precision, variance := w.load(term(1)), w.vector()
+		VMAXPS(zero, sum, variance)
+		VADDPS(term(2), variance, variance)
+		VDIVPS(variance, precision, precision)
+		VANDPS(over, precision, precision)
+		VSUBPS(offset, sum, sum)
+		VMOVUPS(sum, Mem{Base: value, Disp: 4 * lane})
+		VMOVUPS(precision, Mem{Base: weight, Disp: 4 * lane})
+	}
+	LEAQ(Mem{Base: value}.Idx(stride, 4), value)
+	LEAQ(Mem{Base: weight}.Idx(stride, 4), weight)
+	LEAQ(Mem{Base: raw}.Idx(rawStride, uint8(2*bin)), raw)
+	ADDQ(U32(4*bin*stripWidth), gains)
+	ADDQ(U32(4*3*stripWidth), terms)
+	DECQ(rows)
+	JNZ(LabelRef("row"))
+	w.end()
+}
+
+// correlate emits the twin of pixels.correlateGo for one strip. Strides and steps are in bytes.
+// It takes rows in blocks that keep eight sums in flight, then four, and the remainder one by one.
+func (w width) correlate() {
+	w.begin("correlate", "func(dst *float32, dstStride int, src *float32, stride, rows int, taps *float32, inner, step, outer, tapSkip, skip, add int)")
+	dst, src, stride, rows, step := integer("dst"), integer("src"), integer("stride"), integer("rows"), integer("step")
+	stride3 := GP64()
+	LEAQ(Mem{Base: stride}.Idx(stride, 2), stride3)
+	argument := func(name string) Mem {
+		resolved, _ := Param(name).Resolve()
+		return resolved.Addr
+	}
+	vectors := stripWidth / w.lanes
+	for _, block := range []int{8 / vectors, 4 / vectors, 1} {
+		label := func(name string) string { return fmt.Sprintf("%s%d", name, block) }
+		Label(label("block"))
+		CMPQ(rows, U8(block))
+		JLT(LabelRef(label("done")))
+		sums := make([]reg.VecVirtual, block*vectors)
+		for i := range sums {
+			sums[i] = w.zero()
+		}
+		near, far, taps, outer := GP64(), GP64(), integer("taps"), integer("outer")
+		MOVQ(src, near)
+		Label(label("outer"))
+		inner := integer("inner")
+		Label(label("inner"))
+		tap := w.broadcast(Mem{Base: taps})
+		if block > 4 {
+			LEAQ(Mem{Base: near}.Idx(stride, 4), far)
+		}
+		for i, sum := range sums {
+			row := i / vectors
+			at := Mem{Base: []reg.Register{near, far}[row/4], Disp: 4 * w.lanes * (i % vectors)}
+			VFMADD231PS([]Mem{at, at.Idx(stride, 1), at.Idx(stride, 2), at.Idx(stride3, 1)}[row%4], tap, sum)
+		}
+		ADDQ(U8(4), taps)
+		ADDQ(step, near)
+		DECQ(inner)
+		JNZ(LabelRef(label("inner")))
+		ADDQ(argument("tapSkip"), taps)
+		ADDQ(argument("skip"), near)
+		DECQ(outer)
+		JNZ(LabelRef(label("outer")))
+
+		eachSum := func(row reg.Register, do func(sum reg.VecVirtual, at Mem)) {
+			for i, sum := range sums {
+				do(sum, Mem{Base: row, Disp: 4 * w.lanes * (i % vectors)})
+				if i%vectors == vectors-1 {
+					ADDQ(argument("dstStride"), row)
+				}
+			}
+		}
+		CMPQ(argument("add"), U8(0))
+		JEQ(LabelRef(label("store")))
+		MOVQ(dst, near)
+		eachSum(near, func(sum reg.VecVirtual, at Mem) { VADDPS(at, sum, sum) })
+		Label(label("store"))
+		eachSum(dst, func(sum reg.VecVirtual, at Mem) { VMOVUPS(sum, at) })
+		LEAQ(Mem{Base: src}.Idx(stride, uint8(block)), src)
+		SUBQ(U8(block), rows)
+		JMP(LabelRef(label("block")))
+		Label(label("done"))
+	}
+	w.end()
+}

@@ -1,0 +1,128 @@
+package wfs
+
+import "github.com/aokit/aokit/internal/pixels"
+
+// fit is the weighted least-squares solution for one sub-image:
+//
+//	value ≈ β + α·(M + δx·∂M/∂x + δy·∂M/∂y + δb·∂M/∂b + Σ aₖ·∂M/∂aₖ)
+type fit struct {
+	coefficients [terms]float32 // β, α, α·δx, ...
+	level        float32        // weighted mean of the values
+	freedom      float32        // degrees of freedom
+	variation    float32        // χ² of a constant alone
+	chi2         float32
+
+	shift      vector     // δx, δy
+	blur       float32    // δb
+	spread     covariance // of the shift, if the residuals were white
+	aberration float32    // expected aₖ², averaged over the modes
+}
+
+// A fit counts as a match if it explains this share of the variation above the noise, and by this many
+// variances of the noise. Noise alone reaches the latter in about one fit of 10⁷.
+const (
+	leastQuality      = 0.5
+	leastSignificance = 50
+)
+
+func (f *fit) scale() float32 { return f.coefficients[imagePlane] }
+
+// misfit returns χ² per degree of freedom, but at least 1.
+func (f *fit) misfit() float32 { return larger(f.chi2/f.freedom, 1) }
+
+// quality returns the share of the variation above the noise that the fit explains.
+func (f *fit) quality() float32 {
+	explained := f.variation - f.chi2
+	return explained / larger(f.variation-f.freedom, explained)
+}
+
+func (f *fit) matches() bool {
+	return f.scale() > 0 && f.freedom > 0 && f.variation-f.chi2 > leastSignificance*f.misfit() &&
+		f.quality() > leastQuality && f.shift.reach()+f.spread.xx+f.spread.yy < LostVariance
+}
+
+// hasDetail reports whether the window holds more than noise.
+func (f *fit) hasDetail() bool {
+	return f.freedom > 0 && f.variation > f.freedom+5*sqrt(2*f.freedom)+leastSignificance
+}
+
+// solver fits sub-images a strip at a time, one in each lane.
+type solver struct {
+	sums    pixels.Sums
+	systems pixels.Systems
+	lanes   [pixels.Strip]*subImage
+	used    int
+}
+
+// enqueue forms a sub-image's normal equations. Its fit is ready after the next flush.
+func (s *Scene) enqueue(sub *subImage) {
+	sums, f := &s.solver.sums, &sub.fit
+	pixels.Gram(sums, sub.planes, s.size())
+	weight := larger(sums[0], 1e-30)
+	variation := func(i int) float32 {
+		return sums[pixels.At(i, i)] - sums[pixels.At(constantColumn, i)]*(sums[pixels.At(constantColumn, i)]/weight)
+	}
+	f.level, f.variation = sums[pixels.At(constantColumn, valuePlane)]/weight, variation(valuePlane)
+	f.freedom = s.usableCells(sub) - terms
+
+	// A prior of variance p on a term x adds noise/(α²·p) to the diagonal for α·x, with α² from the contrasts.
+	// Those on shift and blur only damp a step. Those on the odd modes are Kolmogorov's, about half of the
+	// last frame's amplitudes, and face the misfit in its own band.
+	scale2 := larger(f.variation, 1) / variation(imagePlane)
+	noise, width := sub.misfit/scale2, s.taps.detail+s.taps.blur[sub.level]
+	sums[0] = weight
+	sums[pixels.At(shiftXPlane, shiftXPlane)] += 2 * noise / s.taps.detail
+	sums[pixels.At(shiftYPlane, shiftYPlane)] += 2 * noise / s.taps.detail
+	sums[pixels.At(blurPlane, blurPlane)] += 16 * noise / (width * width)
+	odd, carried := noise*(1+1.3*s.taps.detail*(sub.misfit-1))/s.aberration, 0.5*sqrt(scale2)
+	for mode, last := range sub.odd {
+		i, expected := firstOddPlane+mode, carried*last
+		sums[pixels.At(i, i)] += odd
+		sums[pixels.At(i, valuePlane)] += odd * expected
+		sums[pixels.At(valuePlane, valuePlane)] += odd * expected * expected
+	}
+	lane := s.solver.used % pixels.Strip
+	for at := range pixels.Entries {
+		s.solver.systems[at][lane] = sums[at]
+	}
+	s.solver.lanes[lane] = sub
+	if s.solver.used++; s.solver.used == pixels.Strip {
+		s.flush()
+	}
+}
+
+// usableCells returns how many of a window's cells the reference covers, counting each by its confidence.
+func (s *Scene) usableCells(sub *subImage) float32 {
+	return s.reference.overlap.Data[(s.reach+sub.y.whole)*s.reference.overlap.Stride+s.reach+sub.x.whole]
+}
+
+// flush solves the waiting systems. A singular one gives NaNs, which no test of a fit accepts.
+func (s *Scene) flush() {
+	if s.solver.used == 0 {
+		return
+	}
+	systems := &s.solver.systems
+	pixels.Sweep(systems)
+	for lane, sub := range s.solver.lanes[:s.solver.used] {
+		lane %= pixels.Strip
+		f := &sub.fit
+		for i := range terms {
+			f.coefficients[i] = systems[pixels.At(i, valuePlane)][lane]
+		}
+		f.chi2 = larger(systems[pixels.At(valuePlane, valuePlane)][lane], 0)
+		unscale := 1 / f.scale()
+		noise := -sub.misfit * unscale * unscale // the sweep leaves the inverse negated
+		f.shift = vector{f.coefficients[shiftXPlane], f.coefficients[shiftYPlane]}.times(unscale)
+		f.blur = f.coefficients[blurPlane] * unscale
+		f.spread = covariance{
+			systems[pixels.At(shiftXPlane, shiftXPlane)][lane], systems[pixels.At(shiftXPlane, shiftYPlane)][lane],
+			systems[pixels.At(shiftYPlane, shiftYPlane)][lane],
+		}.times(noise)
+		f.aberration = 0
+		for i := firstOddPlane; i < valuePlane; i++ {
+			amplitude := f.coefficients[i] * unscale
+			f.aberration += (amplitude*amplitude + noise*systems[pixels.At(i, i)][lane]) / oddModes
+		}
+	}
+	s.solver.used = 0
+}

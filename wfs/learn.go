@@ -1,0 +1,185 @@
+package wfs
+
+import (
+	"math"
+
+	"github.com/aokit/aokit/internal/pixels"
+)
+
+// The reference learns in cycles, so that every frame does a small and equal share of the work. A frame
+// gathers evidence from one sub-image in every turns, and renders some of the views. The cycle's end
+// applies the evidence.
+const (
+	cycle         = 16 // frames
+	turns         = 4
+	defaultMemory = 64 // frames
+
+	anchorQuality = 0.9 // the anchor is renewed once it explains less of the reference than this
+)
+
+// evidence is what the sub-images have said of the reference since it last changed.
+type evidence struct {
+	gradient, precision pixels.Plane // Σ Aᵀ·w·e and Σ |A|ᵀ·w, where A cuts a template from the reference
+	visits              pixels.Plane // by whole shift
+	count               float32
+	blur, blurWeight    float32
+
+	bordered [2]pixels.Plane // one window's w·e and w, within zeros
+	rows     pixels.Plane
+}
+
+func newEvidence(l *layout) evidence {
+	const border = tapsCount - 1
+	bordered := func() pixels.Plane { return pixels.NewPlane(l.cells+2*border+pixels.Strip, l.cells+1) }
+	return evidence{
+		gradient: pixels.NewPlane(l.side+pixels.Strip, l.side), precision: pixels.NewPlane(l.side+pixels.Strip, l.side),
+		visits:   pixels.NewPlane(2*l.reach+1, 2*l.reach+1),
+		bordered: [2]pixels.Plane{bordered(), bordered()}, rows: pixels.NewPlane(l.cells+border, l.cells+2*border),
+	}
+}
+
+func (e *evidence) forget() {
+	clear(e.gradient.Data)
+	clear(e.precision.Data)
+	clear(e.visits.Data)
+	e.count, e.blur, e.blurWeight = 0, 0, 0
+}
+
+// learn does this frame's share of a cycle.
+func (s *Scene) learn() {
+	r, phase := &s.reference, s.frames%cycle
+	if !r.frozen {
+		for i := s.frames % turns; i < len(s.subs); i += turns {
+			s.gather(&s.subs[i])
+		}
+	}
+	if phase == 0 && r.evidence.count > 0 {
+		seen := float64(r.evidence.count) * turns / float64(len(s.subs)) // frames; a cloud stops the clock
+		s.applyEvidence(float32(math.Exp(-seen / r.memory)))
+		s.holdPosition()
+		r.publish()
+		s.render(&r.views[0])
+	}
+	// The partly lit lenslets take turns, and lag by up to two cycles.
+	partial := r.views[1:]
+	for i := s.frames % min(max(len(partial), 1), 2*cycle); i < len(partial); i += 2 * cycle {
+		if partial[i].epoch != r.epoch {
+			s.render(&partial[i])
+		}
+	}
+}
+
+// gather adds a sub-image's residuals to the evidence. The odd modes stay in them: those average to zero,
+// and so the reference keeps no aberration of its own.
+func (s *Scene) gather(sub *subImage) {
+	const border = tapsCount - 1
+	if !sub.tracked {
+		return
+	}
+	e, f, n := &s.reference.evidence, &sub.fit, s.cells
+	s.residual(s.spare, sub, firstOddPlane)
+	trust := f.scale() * s.whitening[0] / f.misfit()
+	for y := range n {
+		residuals, gradient, precision := s.spare.Row(y, n), e.bordered[0].From(border, y).Data[:n], e.bordered[1].From(border, y).Data[:n]
+		for x, weight := range s.plane(sub, weightPlane).Row(y, n) {
+			weight *= trust
+			gradient[x], precision[x] = weight*(residuals[x]-f.coefficients[constantColumn]), weight*f.scale()
+		}
+	}
+	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
+	spread := func(dst, src pixels.Plane, alongX, alongY []float32) {
+		pixels.Correlate(e.rows.From(0, border), src, n+border, n, pixels.Line(alongX, 1))
+		pixels.CorrelateAdd(dst.From(s.reach+sub.x.whole, s.reach+sub.y.whole), e.rows, n+border, n+border, pixels.Line(alongY, e.rows.Stride))
+	}
+	spread(e.gradient, e.bordered[0], tx.reversed[:], ty.reversed[:])
+	spread(e.precision, e.bordered[1], tx.spread[:], ty.spread[:])
+	e.visits.From(s.reach+sub.x.whole, s.reach+sub.y.whole).Data[0]++
+	e.count++
+	sharpness := 1 / (s.taps.detail + sub.blur)
+	weight := sharpness * sharpness * sharpness
+	e.blur, e.blurWeight = e.blur+weight*sub.blur, e.blurWeight+weight
+}
+
+// applyEvidence is a step of recursive least squares that keeps the given share of what was known:
+//
+//	information ← keep·information + precision        R ← R + gradient/information
+//
+// The fits leave the reference's own blur free. It is tied to that of the sharper sub-images.
+func (s *Scene) applyEvidence(keep float32) {
+	r, e := &s.reference, &s.reference.evidence
+	for y := -s.reach; y <= s.reach; y++ {
+		for x := -s.reach; x <= s.reach; x++ {
+			visits := r.visit(x, y)
+			if *visits = keep**visits + e.visits.From(s.reach+x, s.reach+y).Data[0]; *visits < 1e-9 {
+				*visits = 0 // rather than a slow subnormal number
+			}
+		}
+	}
+	r.assess()
+	var cells, variance float32
+	for y := range s.side {
+		information, confidence := r.information.Row(y, s.side), r.confidence.Row(y, s.side)
+		for x, precision := range e.precision.Row(y, s.side) {
+			information[x] = keep*information[x] + precision + 1e-20
+			if confidence[x] == 1 && precision > 0 {
+				cells, variance = cells+1, variance+1/information[x]
+			}
+		}
+	}
+	floor := 0.02 * cells / larger(variance, 1e-30) // damps the cells that were barely seen
+	for y := range s.side {
+		row, information := r.image.Row(y, s.side), r.information.Row(y, s.side)
+		for x, gradient := range e.gradient.Row(y, s.side) {
+			row[x] += gradient / (information[x] + floor)
+		}
+	}
+	blur := clamp(0.5*(1-keep)*e.blur/e.blurWeight, -0.05, 0.05)
+	for i := range s.subs {
+		s.subs[i].blur -= blur
+	}
+	s.adjust(vector{}, blur)
+	e.forget()
+}
+
+// adjust moves and blurs the reference a little: R ← R - shift·∇R + blur/2·∇²R.
+func (s *Scene) adjust(shift vector, blur float32) {
+	r, taps := &s.reference, s.combination[:9]
+	copy(taps, []float32{
+		0, (blur + shift.y) / 2, 0,
+		(blur + shift.x) / 2, 1 - 2*blur, (blur - shift.x) / 2,
+		0, (blur - shift.y) / 2, 0,
+	})
+	pixels.Correlate(r.scratch, r.padded.From(opticsHalf-1, opticsHalf-1), s.side, s.side, pixels.Square(pixels.Plane{Data: taps, Stride: 3}, 3))
+	for y := range s.side {
+		copy(r.image.Row(y, s.side), r.scratch.Row(y, s.side))
+	}
+}
+
+// holdPosition is the restoring force on tip-tilt. The anchor is an earlier copy of the reference. It is
+// measured like a sub-image, and the reference is moved back towards it. So a steady scene never drifts,
+// and an evolving one only as its pattern moves.
+func (s *Scene) holdPosition() {
+	anchor := &s.reference.anchor
+	s.linearise(anchor, vector{}, 0)
+	s.enqueue(anchor)
+	s.flush()
+	if anchor.fit.matches() {
+		s.adjust(anchor.fit.shift.times(0.5).within(0.1), 0)
+	}
+	if !(anchor.fit.quality() > anchorQuality) {
+		s.dropAnchor()
+	}
+}
+
+func (s *Scene) dropAnchor() {
+	const precision = 1e4 // of a cell, relative to the image's unit variance
+	r := &s.reference
+	for y := range s.cells {
+		copy(s.plane(&r.anchor, valuePlane).Row(y, s.cells), r.image.From(s.margin, s.margin).Row(y, s.cells))
+		weights := s.plane(&r.anchor, weightPlane).Row(y, s.cells)
+		for x, confidence := range r.confidence.From(s.margin, s.margin).Row(y, s.cells) {
+			weights[x] = precision * confidence / s.whitening[0]
+		}
+	}
+	r.anchor.misfit = 0.05 * precision
+}

@@ -1,0 +1,185 @@
+package wfs
+
+import (
+	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/pixels"
+)
+
+const (
+	maxFits = 6 // of one sub-image in one frame, which bounds a frame's work
+
+	// Templates are made anew when the fit ends this far from them, in units of the reference's detail √b₀
+	// and in blur levels. Between frames, where time is cheaper, the limit is a third of that.
+	linearShift  = 0.36
+	linearLevels = 3
+
+	surprise = 3 // a misfit this many times the usual one prompts a look for outliers, and a search
+)
+
+// Scene is the sensor for extended scenes. It fits every sub-image with one common reference image, which
+// it learns from the sub-images themselves. A scene has no absolute position, so the slopes' mean over
+// the sub-apertures is zero in the frame from which the reference starts.
+type Scene struct {
+	layout
+	bin         float32 // pixels per cell
+	knowsOptics bool
+	windows     windows
+	taps        *tapTable
+	subs        []subImage
+	reference   reference
+
+	aberration float32    // variance of the odd modes: (d/r0)^(5/3) of the turbulence within a lenslet
+	whitening  [1]float32 // the detector's stated variance over that of the residuals' white part
+	momentum   struct{ product, square float32 }
+	frames     int
+	adrift     int // frames in a row in which the sub-images had detail that the reference does not match
+
+	solver      solver
+	pending     []*subImage
+	noises      []float32
+	rows, spare pixels.Plane // scratch
+	combination [valuePlane]float32
+	search      search
+}
+
+func newScene(settings instrument.Sensor, d *Detector, g *Geometry, in *instrument.Instrument) *Scene {
+	s := &Scene{knowsOptics: describes(in, g), aberration: 1, whitening: [1]float32{1}}
+	bin, detail := 1, 1.5
+	optics, index := []lensletOptics{plainOptics()}, make([]int, len(g.Centres))
+	if s.knowsOptics {
+		// Behind a lenslet the image has no detail finer than λ/d. Where that spans about four pixels or
+		// more, cells of 2×2 pixels still sample it fully, at a quarter of the work.
+		if in.PixelsPerWave() >= 3.6 && g.Window >= 24 {
+			bin = 2
+		}
+		cellsPerWave := in.PixelsPerWave() / float64(bin)
+		detail = min(max(0.19*cellsPerWave*cellsPerWave, 0.6), 2)
+		optics, index = instrumentOptics(in, bin)
+	}
+	s.layout, s.bin = newLayout(g.Window/bin), float32(bin)
+	s.windows, s.taps = newWindows(d, g, bin), newTapTable(detail)
+	s.reference = newReference(&s.layout, optics, settings.Memory)
+	for _, i := range index {
+		s.subs = append(s.subs, s.newSubImage(&s.reference.views[i]))
+	}
+	s.pending, s.noises = make([]*subImage, 0, len(s.subs)), make([]float32, len(s.subs))
+	s.rows, s.spare = pixels.NewPlane(s.cells, s.cells+tapsCount-1), pixels.NewPlane(s.cells, s.cells)
+	s.search = newSearch(&s.layout)
+	return s
+}
+
+// Measure implements [Sensor].
+func (s *Scene) Measure(dst *Measurement, counts []uint16) { s.measure(dst, rawFrame{counts: counts}) }
+
+// MeasureValues implements [Sensor].
+func (s *Scene) MeasureValues(dst *Measurement, values []float32) {
+	s.measure(dst, rawFrame{values: values})
+}
+
+func (s *Scene) measure(dst *Measurement, frame rawFrame) {
+	if s.reference.started {
+		s.track(frame)
+	} else {
+		s.start(frame)
+	}
+	for i := range s.subs {
+		sub := &s.subs[i]
+		quality := float32(0)
+		if sub.tracked {
+			quality = sub.fit.quality()
+		}
+		shift := sub.position.times(s.bin).minus(s.windows.all[i].centre).minus(s.reference.origin)
+		dst.store(i, shift, s.covariance(sub).times(s.bin*s.bin), sub.mean+sub.fit.level, quality)
+	}
+}
+
+func (s *Scene) load(i int, frame rawFrame) {
+	sub := &s.subs[i]
+	s.windows.load(s.plane(sub, valuePlane), s.plane(sub, weightPlane), i, frame, sub.mean)
+}
+
+// track preprocesses and fits each window while its pixels are in the cache, then refits those that need it.
+func (s *Scene) track(frame rawFrame) {
+	pending := s.pending[:0]
+	for i := range s.subs {
+		sub := &s.subs[i]
+		sub.cleaned, sub.searched = false, false
+		s.load(i, frame)
+		s.enqueue(sub)
+		pending = append(pending, sub)
+	}
+	for fits := 1; len(pending) > 0; fits++ {
+		s.flush()
+		again := pending[:0]
+		for _, sub := range pending {
+			if fits < maxFits && s.improve(sub) {
+				s.enqueue(sub)
+				again = append(again, sub)
+			} else {
+				s.settle(sub)
+			}
+		}
+		pending = again
+	}
+}
+
+// improve prepares another fit if one is likely to be better.
+func (s *Scene) improve(sub *subImage) bool {
+	f := &sub.fit
+	matches := f.matches()
+	suspect := !matches || f.misfit() > surprise*sub.misfit
+	if suspect && !f.hasDetail() {
+		return false
+	}
+	if suspect && !sub.cleaned && s.dropOutliers(sub) {
+		sub.cleaned = true
+		return true
+	}
+	if position, blur := s.estimate(sub); matches && !s.linearNear(sub, position, blur, 1) {
+		s.linearise(sub, position, blur)
+		return true
+	}
+	if suspect && !sub.searched {
+		sub.searched = true
+		if position, found := s.locate(sub); found && (!matches || position.minus(sub.linearisedAt()).reach() > 1) {
+			s.linearise(sub, position, sub.blur)
+			return true
+		}
+	}
+	return false
+}
+
+// estimate returns the fit's position and blur, with steps limited to where a linear model means something.
+func (s *Scene) estimate(sub *subImage) (position vector, blur float32) {
+	blur = s.taps.blur[sub.level]
+	width := s.taps.detail + blur
+	position = sub.linearisedAt().plus(sub.fit.shift.within(1.2 * sqrt(width))).within(float32(s.reach))
+	return position, clamp(blur+clamp(sub.fit.blur, -0.5*width, width), s.taps.blur[0], s.taps.blur[blurLevels-1])
+}
+
+// linearNear reports whether the templates are within a share of the limits of linearity.
+func (s *Scene) linearNear(sub *subImage, position vector, blur, share float32) bool {
+	shift, levels := position.minus(sub.linearisedAt()), float32(s.taps.level(blur, sub.level)-sub.level)
+	width := s.taps.detail + s.taps.blur[sub.level]
+	return shift.dot(shift) <= share*share*linearShift*linearShift*width && abs(levels) <= share*linearLevels
+}
+
+// settle accepts the last fit, or leaves the sub-image lost at its predicted position.
+func (s *Scene) settle(sub *subImage) {
+	position, blur := s.estimate(sub)
+	if sub.tracked = sub.fit.matches() && position.reach() < float32(s.reach); sub.tracked {
+		sub.position, sub.blur = position, blur
+	}
+}
+
+// covariance returns the covariance of a sub-image's position, in cells². That of white residuals is widened
+// twice. A misfit beyond the noise comes from the optics, so it lies at the very frequencies that carry the
+// shift. And the fitted odd modes are only the first order of the aberrations. The two coefficients are
+// maximum-likelihood fits to the errors on diffraction-limited images of Kolmogorov turbulence.
+func (s *Scene) covariance(sub *subImage) covariance {
+	misfit, unfitted := sub.fit.misfit(), float32(0)
+	if s.knowsOptics {
+		unfitted = 0.4 * s.aberration
+	}
+	return sub.fit.spread.times(misfit / sub.misfit * (1 + 2.9*s.taps.detail*(misfit-1) + unfitted))
+}

@@ -1,0 +1,114 @@
+package wfs
+
+import (
+	"github.com/aokit/aokit/internal/pixels"
+	"github.com/aokit/aokit/internal/simd"
+)
+
+// The planes of a sub-image. Those between weight and confidence are also the columns of its fit, in which
+// column 0 is a constant.
+const (
+	weightPlane     = iota
+	imagePlane      // M: the reference as this lenslet shows it, shifted and blurred
+	shiftXPlane     // ∂M/∂x of the image's position
+	shiftYPlane     // ∂M/∂y
+	blurPlane       // ∂M/∂b
+	firstOddPlane   // ∂M/∂aₖ for each odd mode
+	valuePlane      = firstOddPlane + oddModes
+	confidencePlane = valuePlane + 1 // a factor on each weight: how well the reference is known there, over the noise factor
+
+	constantColumn = 0
+	terms          = valuePlane
+)
+
+var _ = [1]struct{}{}[confidencePlane-pixels.Columns] // the kernels are generated for this many columns
+
+// subImage is one window's cells, templates and track. Lengths are in cells.
+type subImage struct {
+	planes []float32
+	view   *lensletView
+
+	// The point about which the templates are linearised.
+	x, y  placement
+	level int
+	epoch int // of the view from which they were made
+
+	position vector            // of the image within its window
+	previous vector            // position in the frame before
+	step     vector            // position less previous
+	blur     float32           // variance of the Gaussian that blurs the reference
+	mean     float32           // what was taken from the values
+	misfit   float32           // usual χ² per degree of freedom
+	odd      [oddModes]float32 // amplitudes
+	tracked  bool
+
+	fit               fit
+	cleaned, searched bool // in this frame
+}
+
+// layout holds the sizes that all sub-images and the reference share, in cells.
+type layout struct {
+	cells  int // side of a window
+	stride int // of its rows
+	reach  int // largest shift
+	margin int // of the reference around a centred window
+	side   int // of the reference
+}
+
+func newLayout(cells int) layout {
+	reach := max(cells*3/8, 1)
+	return layout{cells, simd.Pad(cells), reach, reach + tapsHalf, cells + 2*(reach+tapsHalf)}
+}
+
+func (l *layout) size() int { return l.cells * l.stride }
+
+func (l *layout) newSubImage(view *lensletView) subImage {
+	return subImage{planes: simd.Aligned[float32]((confidencePlane + 1) * l.size()), view: view, misfit: 1}
+}
+
+func (l *layout) plane(s *subImage, index int) pixels.Plane {
+	return pixels.Plane{Data: s.planes[index*l.size():], Stride: l.stride}
+}
+
+// linearisedAt returns the position that the templates show.
+func (s *subImage) linearisedAt() vector { return vector{s.x.position(), s.y.position()} }
+
+// linearise makes the templates for a position and a blur. Each is a separable filtering of the view.
+func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
+	position = position.within(float32(s.reach))
+	sub.x, sub.y, sub.level, sub.epoch = place(position.x), place(position.y), s.taps.level(blur, sub.level), sub.view.epoch
+	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
+	left, bottom, n := s.margin+sub.x.whole, s.margin+sub.y.whole, s.cells
+	alongX := func(source int, taps *[tapsCount]float32) {
+		pixels.Correlate(s.rows, sub.view.planes[source].From(left-tapsHalf, bottom-tapsHalf), n, n+tapsCount-1, pixels.Line(taps[:], 1))
+	}
+	alongY := func(plane int, taps *[tapsCount]float32) {
+		pixels.Correlate(s.plane(sub, plane), s.rows, n, n, pixels.Line(taps[:], s.rows.Stride))
+	}
+	alongX(0, &tx.value)
+	alongY(imagePlane, &ty.value)
+	alongY(shiftYPlane, &ty.byShift)
+	alongY(blurPlane, &ty.byBlur)
+	alongX(0, &tx.byBlur)
+	pixels.CorrelateAdd(s.plane(sub, blurPlane), s.rows, n, n, pixels.Line(ty.value[:], s.rows.Stride))
+	alongX(0, &tx.byShift)
+	alongY(shiftXPlane, &ty.value)
+	if s.knowsOptics {
+		for mode := range oddModes {
+			alongX(1+mode, &tx.value)
+			alongY(firstOddPlane+mode, &ty.value)
+		}
+	}
+	pixels.Correlate(s.plane(sub, confidencePlane), s.reference.confidence.From(left, bottom), n, n, pixels.Line(s.whitening[:], 1))
+}
+
+// residual sets dst to the values less the first count terms of the fit, apart from its constant.
+func (s *Scene) residual(dst pixels.Plane, sub *subImage, count int) {
+	taps := s.combination[:]
+	clear(taps)
+	for i := imagePlane; i < count; i++ {
+		taps[i-imagePlane] = -sub.fit.coefficients[i]
+	}
+	taps[valuePlane-imagePlane] = 1
+	pixels.Correlate(dst, s.plane(sub, imagePlane), s.cells, s.cells, pixels.Line(taps, s.size()))
+}

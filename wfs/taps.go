@@ -1,0 +1,100 @@
+package wfs
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+const (
+	tapsHalf  = 4
+	tapsCount = 2*tapsHalf + 1
+
+	stepsPerCell = 8 // a template's position is a whole number of these steps
+
+	// The blurs of the templates form a ladder: b + b₀ is geometric, where b is the variance of a Gaussian
+	// and b₀ that of the reference's own detail. The lowest levels sharpen.
+	blurLevels  = 16
+	sharpLevels = 2
+	widestBlur  = 4.5 // cells²: what the taps can span
+)
+
+// taps shift and blur along one axis.
+type taps struct {
+	value    [tapsCount]float32
+	byShift  [tapsCount]float32 // the derivative of value with the image's position
+	byBlur   [tapsCount]float32 // and with the variance of the blur
+	reversed [tapsCount]float32 // the adjoint of value
+	spread   [tapsCount]float32 // |reversed|
+}
+
+// tapTable holds the taps for every blur level and fraction of a cell.
+type tapTable struct {
+	detail float32 // b₀, in cells²
+	blur   [blurLevels]float32
+	taps   [blurLevels][stepsPerCell]taps
+}
+
+// newTapTable fits each set of taps to the response exp(iωφ - bω²/2), or to its derivative, over the
+// frequencies that a sub-image holds.
+func newTapTable(detail float64) *tapTable {
+	const frequencies = 48
+	table := &tapTable{detail: float32(detail)}
+	response := mat.NewDense(2*frequencies, tapsCount, nil)
+	omega := func(k int) float64 { return math.Pi * float64(k) / frequencies }
+	weight := func(k int) float64 { return math.Pow(1-float64(k)/frequencies, 2.5) / math.Hypot(omega(k), 0.2) }
+	for k := range frequencies {
+		for t := range tapsCount {
+			sin, cos := math.Sincos(omega(k) * float64(t-tapsHalf))
+			response.Set(2*k, t, weight(k)*cos)
+			response.Set(2*k+1, t, weight(k)*sin)
+		}
+	}
+	var qr mat.QR
+	qr.Factorize(response)
+	wanted := mat.NewDense(2*frequencies, 3, nil)
+	for level := range blurLevels {
+		blur := detail * (math.Pow(1+widestBlur/detail, float64(level-sharpLevels)/(blurLevels-1-sharpLevels)) - 1)
+		table.blur[level] = float32(blur)
+		for step := range stepsPerCell {
+			for k := range frequencies {
+				w := omega(k)
+				sin, cos := math.Sincos(w * (float64(step)/stepsPerCell - 0.5))
+				size := weight(k) * math.Exp(-blur*w*w/2)
+				wanted.SetRow(2*k, []float64{size * cos, size * w * sin, -size * w * w / 2 * cos})
+				wanted.SetRow(2*k+1, []float64{size * sin, -size * w * cos, -size * w * w / 2 * sin})
+			}
+			var fitted mat.Dense
+			_ = qr.SolveTo(&fitted, false, wanted) // the design is fixed, and well conditioned
+			t := &table.taps[level][step]
+			for i := range tapsCount {
+				t.value[i], t.byShift[i], t.byBlur[i] = float32(fitted.At(i, 0)), float32(fitted.At(i, 1)), float32(fitted.At(i, 2))
+				t.reversed[tapsCount-1-i], t.spread[tapsCount-1-i] = t.value[i], abs(t.value[i])
+			}
+		}
+	}
+	return table
+}
+
+// level returns the level nearest to a blur, searching from a level that is likely to be close.
+func (t *tapTable) level(blur float32, from int) int {
+	for from+1 < blurLevels && 2*blur > t.blur[from]+t.blur[from+1] {
+		from++
+	}
+	for from > 0 && 2*blur < t.blur[from]+t.blur[from-1] {
+		from--
+	}
+	return from
+}
+
+// placement says how a template is cut from the reference along one axis: cell i of the window shows
+// the reference at i - position = i + whole + step/stepsPerCell - 0.5.
+type placement struct{ whole, step int }
+
+func place(position float32) placement {
+	const bias = 1 << 10 // cells; makes truncation round down
+	steps := int((bias+0.5-position)*stepsPerCell + 0.5)
+	return placement{steps/stepsPerCell - bias, steps % stepsPerCell}
+}
+
+func (p placement) position() float32 { return 0.5 - float32(p.whole) - float32(p.step)/stepsPerCell }

@@ -1,0 +1,107 @@
+package wfs
+
+import "github.com/aokit/aokit/internal/pixels"
+
+// Update implements [Sensor]: it tunes the priors, learns the reference and linearises for the next frame.
+func (s *Scene) Update() {
+	if !s.reference.started {
+		return
+	}
+	s.frames++
+	common := s.tune()
+	if s.adrift > patience && !s.reference.frozen {
+		s.Reset()
+		return
+	}
+	s.learn()
+	s.tuneNoise(&s.subs[s.frames%len(s.subs)])
+	momentum := clamp(s.momentum.product/larger(s.momentum.square, 1e-12), -0.5, 0.9)
+	for i := range s.subs {
+		sub := &s.subs[i]
+		sub.position = sub.position.plus(sub.step.times(momentum)).within(float32(s.reach))
+		if !sub.tracked { // drift towards the others
+			home := common.plus(s.windows.all[i].centre.times(1 / s.bin))
+			sub.position = sub.position.plus(home.minus(sub.position).times(0.1))
+			sub.blur *= 0.9
+		}
+		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, 1.0/3) {
+			s.linearise(sub, sub.position, sub.blur)
+		}
+	}
+}
+
+// patience is the number of frames for which a scene may fail to match before the reference starts again.
+const patience = 20
+
+// tune updates the running statistics, and returns the mean position of the images that were tracked.
+func (s *Scene) tune() (common vector) {
+	var tracked, unmatched, aberration, product, square float32
+	for i := range s.subs {
+		sub := &s.subs[i]
+		step := sub.position.minus(sub.previous)
+		sub.mean += clamp(sub.fit.level, -1e15, 1e15)
+		if sub.tracked {
+			tracked++
+			for mode := range sub.odd {
+				sub.odd[mode] = sub.fit.coefficients[firstOddPlane+mode] / sub.fit.scale()
+			}
+			aberration += min(sub.fit.aberration, 3*s.aberration)
+			product, square = product+step.dot(sub.step), square+sub.step.dot(sub.step)
+			sub.misfit += 0.3 * (min(sub.fit.misfit(), surprise*sub.misfit) - sub.misfit)
+			common = common.plus(sub.position).minus(s.windows.all[i].centre.times(1 / s.bin))
+		} else {
+			step, sub.odd = vector{}, [oddModes]float32{}
+			if sub.fit.hasDetail() && s.structured(sub) {
+				unmatched++
+			}
+		}
+		sub.previous, sub.step = sub.position, step
+	}
+	if s.adrift++; unmatched <= max(3*tracked, float32(len(s.subs))/4) {
+		s.adrift = 0
+	}
+	if tracked == 0 {
+		return s.reference.origin.times(1 / s.bin)
+	}
+	s.aberration = clamp(s.aberration+0.3*(aberration/tracked-s.aberration), 1e-3, 30)
+	s.momentum.product += 0.05 * (product - s.momentum.product)
+	s.momentum.square += 0.05 * (square - s.momentum.square)
+	return common.times(1 / tracked)
+}
+
+// tuneNoise corrects the detector's precisions by a common factor, from one sub-image's residuals.
+func (s *Scene) tuneNoise(sub *subImage) {
+	if !sub.tracked {
+		return
+	}
+	s.residual(s.spare, sub, terms)
+	ratio := s.whiteNoise(s.spare, sub) * s.whitening[0]
+	rate := larger(1/float32(s.frames+1), 0.02)
+	s.setNoise((1 + rate*(clamp(ratio, 0.2, 2)-1)) / s.whitening[0])
+}
+
+// setNoise takes the true variance over the stated one.
+func (s *Scene) setNoise(factor float32) { s.whitening[0] = 1 / clamp(factor, 0.05, 1e20) }
+
+// whiteNoise returns the variance of an image's finest checkerboard, where optics put almost nothing,
+// over the variance that the sub-image's precisions state.
+func (s *Scene) whiteNoise(image pixels.Plane, sub *subImage) float32 {
+	weights := s.plane(sub, weightPlane)
+	var sum, count float32
+	for y := 2; y < s.cells-1; y++ {
+		below, row, above := image.Row(y-2, s.cells), image.Row(y-1, s.cells), image.Row(y, s.cells)
+		w0, w1, w2 := weights.Row(y-2, s.cells), weights.Row(y-1, s.cells), weights.Row(y, s.cells)
+		for x := 2; x < s.cells-1; x++ {
+			if w0[x-2]*w0[x-1]*w0[x] == 0 || w1[x-2]*w1[x-1]*w1[x] == 0 || w2[x-2]*w2[x-1]*w2[x] == 0 {
+				continue
+			}
+			curve := func(v []float32) float32 { return v[x-2] - 2*v[x-1] + v[x] }
+			sum, count = sum+abs(curve(below)-2*curve(row)+curve(above))*sqrt(w1[x-1]), count+1
+		}
+	}
+	if count == 0 {
+		return 1 / s.whitening[0]
+	}
+	sigma := 1.2533 * sum / count / 6 // √(π/2) times the mean absolute value, over the filter's norm
+	return sigma * sigma
+}

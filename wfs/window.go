@@ -1,0 +1,120 @@
+package wfs
+
+import (
+	"math"
+	"slices"
+
+	"github.com/aokit/aokit/internal/pixels"
+)
+
+// rawFrame holds either kind of frame.
+type rawFrame struct {
+	counts []uint16
+	values []float32
+}
+
+// window is the part of the frame in which one sub-image is measured, in cells of bin × bin pixels.
+type window struct {
+	pixels.Preprocessor
+	x, y   int    // its first pixel
+	centre vector // the sub-aperture's centre, in pixels from the window's middle
+	direct bool   // whether it can be read in place
+}
+
+// windows preprocesses the frame window by window.
+type windows struct {
+	all           []window
+	width, height int
+	fullScale     float32
+	spare         rawFrame // a copy of a window that overhangs the frame
+}
+
+func newWindows(d *Detector, g *Geometry, bin int) windows {
+	cells := g.Window / bin
+	ws := windows{width: g.Width, height: g.Height, fullScale: math.MaxFloat32}
+	limit := uint16(math.MaxUint16)
+	if d.FullScale > 0 {
+		ws.fullScale, limit = float32(d.FullScale), uint16(min(math.Ceil(d.FullScale)-1, math.MaxUint16))
+	}
+	for i, centre := range g.Centres {
+		w, side := window{Preprocessor: pixels.NewPreprocessor(bin, cells)}, bin*cells
+		w.x, w.y = g.Corner(i)
+		w.Limit = limit
+		w.centre = vector{float32(centre.X - float64(w.x) - float64(side-1)/2), float32(centre.Y - float64(w.y) - float64(side-1)/2)}
+		w.direct = w.x >= 0 && w.y >= 0 && w.x+side <= g.Width && (w.y+side-1)*g.Width+w.x+w.Span() <= g.Width*g.Height
+		w.pack(d)
+		ws.all = append(ws.all, w)
+	}
+	size := ws.all[0].Span() * bin * cells
+	ws.spare = rawFrame{make([]uint16, size), make([]float32, size)}
+	return ws
+}
+
+// pack folds the detector's parameters into those of the cells. A cell's value is the mean of its n
+// pixels, so its variance is Σ (value + r)/q / n². A cell with a bad pixel has no weight.
+func (w *window) pack(d *Detector) {
+	pixel := func(x, y int) (index int, good bool) {
+		x, y = x+w.x, y+w.y
+		index = y*d.Width + x
+		return index, x >= 0 && x < d.Width && y >= 0 && y < d.Height && d.Q[index] > 0 && d.A[index] > 0
+	}
+	var responses []float32
+	for k := range w.Bin * w.Cells * w.Bin * w.Cells {
+		if i, good := pixel(k%(w.Bin*w.Cells), k/(w.Bin*w.Cells)); good {
+			responses = append(responses, d.A[i])
+		}
+	}
+	if len(responses) == 0 {
+		return
+	}
+	// A is stored in 13 bits. Pixels that get under an eighth of the usual light would cost the others their precision.
+	slices.Sort(responses)
+	end, _ := slices.BinarySearch(responses, 8*responses[len(responses)/2])
+	largest, n := responses[end-1], float64(w.Bin*w.Bin)
+	step := float64(largest) / pixels.MaxGain
+	w.Scale = float32(step / n)
+	for cell := range w.Cells * w.Cells {
+		x, y, usable := cell%w.Cells, cell/w.Cells, true
+		var gains [2][2]uint16
+		var b, inverseQ, rOverQ float64
+		for k := range w.Bin * w.Bin {
+			i, good := pixel(x*w.Bin+k%w.Bin, y*w.Bin+k/w.Bin)
+			if usable = good && d.A[i] <= largest; !usable {
+				break
+			}
+			gain := math.Round(float64(d.A[i]) / step)
+			gains[k/w.Bin][k%w.Bin] = uint16(gain)
+			b += gain * step * float64(d.B[i])
+			inverseQ += 1 / float64(d.Q[i])
+			rOverQ += float64(d.R[i]) / float64(d.Q[i])
+		}
+		if usable {
+			w.SetCell(x, y, gains, float32(b/n), float32(n*n/inverseQ), float32(rOverQ/inverseQ))
+		}
+	}
+}
+
+// load preprocesses window i into values, less the offset, and their precisions.
+func (ws *windows) load(value, weight pixels.Plane, i int, frame rawFrame, offset float32) {
+	w := &ws.all[i]
+	if frame.counts != nil {
+		raw, stride := cut(ws, w, frame.counts, ws.spare.counts)
+		w.Counts(value, weight, raw, stride, offset)
+	} else {
+		raw, stride := cut(ws, w, frame.values, ws.spare.values)
+		w.Values(value, weight, raw, stride, ws.fullScale, offset)
+	}
+}
+
+// cut returns the pixels from the window's corner on, and their stride.
+func cut[T uint16 | float32](ws *windows, w *window, frame, spare []T) ([]T, int) {
+	if w.direct {
+		return frame[w.y*ws.width+w.x:], ws.width
+	}
+	clear(spare)
+	left, right := max(w.x, 0), min(w.x+w.Span(), ws.width)
+	for y := max(w.y, 0); y < min(w.y+w.Bin*w.Cells, ws.height); y++ {
+		copy(spare[(y-w.y)*w.Span()+left-w.x:], frame[y*ws.width+left:y*ws.width+right])
+	}
+	return spare, w.Span()
+}
