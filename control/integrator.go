@@ -65,7 +65,7 @@ func newIntegrator(settings instrument.Controller, d *design) (*integrator, erro
 func (l *integrator) command(dst []float32, f *frame) {
 	linalg.Combine(l.slopes, 1, f.slopes, -1, f.perturbation)
 	if f.lost > 0 {
-		l.gaps.fill(l.slopes, f.usable)
+		l.gaps.fill(l.slopes, f)
 	}
 	l.inverse.MulVec(l.answers, l.slopes)
 	linalg.Combine(dst, float32(1-l.leak), f.previous, float32(-l.gain.value), l.answers)
@@ -81,10 +81,12 @@ func (l *integrator) describe(s *instrument.Controller) {
 
 // gaps gives lost slopes no weight in a fixed least-squares matrix, by putting in their place the values
 // x that the other slopes imply: x = κ·Π·(d + x) on the lost rows, where Π projects on the driven modes.
+// κ is under 1, the more so the more is lost, to bound the noise of modes that only the lost slopes saw.
 type gaps struct {
 	modes              *linalg.Matrix // U, with Π = U·Uᵀ
 	solver             *linalg.ConjugateGradients
 	usable             []bool
+	kappa              float32
 	amplitudes, b, fit []float32
 }
 
@@ -96,9 +98,9 @@ func newGaps(modes mat.Matrix) *gaps {
 	}
 }
 
-func (g *gaps) fill(slopes []float32, usable []bool) {
+func (g *gaps) fill(slopes []float32, f *frame) {
 	const steps, tolerance = 8, 1e-3
-	g.usable = usable
+	g.usable, g.kappa = f.usable, 1-max(0.01, float32(f.lost)/float32(3*len(f.usable)))
 	g.erase(slopes, false)
 	g.project(g.b, slopes)
 	g.solver.Solve(g, g.fit, g.b, steps, tolerance)
@@ -113,12 +115,10 @@ func (g *gaps) erase(slopes []float32, usable bool) {
 	}
 }
 
-// project writes the lost rows of κ·Π·x. With κ just under 1, a mode that only the lost slopes saw
-// takes little more than twice its usual noise.
+// project writes the lost rows of κ·Π·x.
 func (g *gaps) project(dst, x []float32) {
-	const kappa = 0.95
 	g.modes.MulTransVec(g.amplitudes, x)
-	linalg.Combine(g.amplitudes, kappa, g.amplitudes, 0, g.amplitudes)
+	linalg.Combine(g.amplitudes, g.kappa, g.amplitudes, 0, g.amplitudes)
 	g.modes.MulVec(dst, g.amplitudes)
 	g.erase(dst, true)
 }
