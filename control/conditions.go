@@ -1,10 +1,6 @@
 package control
 
-import (
-	"math"
-
-	"gonum.org/v1/gonum/mat"
-)
+import "math"
 
 // memory is the number of frames over which the conditions are averaged.
 const memory = 500
@@ -54,6 +50,12 @@ func newConditions(subs int, unit, delay float64) *conditions {
 		c.covariance[3*i], c.covariance[3*i+2] = float32(c.noise.value), float32(c.noise.value)
 	}
 	return c
+}
+
+func (c *conditions) resume(from *conditions) {
+	c.total, c.spread, c.change, c.noise = from.total, from.spread, from.change, from.noise
+	copy(c.subs, from.subs)
+	copy(c.covariance, from.covariance)
 }
 
 // least is a variance far below any that matters.
@@ -137,17 +139,4 @@ func (c *conditions) estimate(i int) {
 	c.covariance[3*i] = float32((1-pooled)*h.xx + pooled*c.variance())
 	c.covariance[3*i+1] = float32((1 - pooled) * h.xy)
 	c.covariance[3*i+2] = float32((1-pooled)*h.yy + pooled*c.variance())
-}
-
-// expectedPower returns what [conditions.power] would find in slopes of the given covariance.
-func expectedPower(covariance *mat.SymDense) float64 {
-	n := covariance.SymmetricDim()
-	var tilt float64
-	for i := range n {
-		for j := i % 2; j < n; j += 2 {
-			tilt += covariance.At(i, j)
-		}
-	}
-	total := covariance.Trace() / float64(n)
-	return max(total-2*tilt/float64(n*n), total/4)
 }

@@ -1,11 +1,13 @@
 package control
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/optics"
 )
 
 // Controller is a control law and its state. It is not safe for use by several goroutines at once.
@@ -29,12 +31,35 @@ type law interface {
 	command(dst []float32, f *frame)
 	// advance takes in the frame, if one was measured, and prepares for the next.
 	advance(f *frame, seen *conditions)
+	// resume takes over what it can from the law that ran so far, and prepares for the next frame.
+	resume(from law, f *frame, seen *conditions)
 	// describe fills in the law's own settings.
 	describe(settings *instrument.Controller)
 }
 
 // New returns the controller that the settings name. It keeps no reference to its arguments.
 func New(settings instrument.Controller, plant Plant) (Controller, error) {
+	return assemble(settings, plant, chooseLaw)
+}
+
+func chooseLaw(settings instrument.Controller, d *design) (law, error) {
+	switch settings.Name {
+	case "integrator":
+		return newIntegrator(settings, d)
+	case "map":
+		return newMAP(settings, d)
+	case "predictive":
+		return newPredictive(settings, d)
+	}
+	if rows, _ := d.Imat.Dims(); rows > mostDenseSlopes && settings.Prior != "identity" {
+		if law, err := newFractal(settings, d); !errors.Is(err, optics.ErrLayout) {
+			return law, err
+		}
+	}
+	return newWavefront(settings, d)
+}
+
+func assemble(settings instrument.Controller, plant Plant, newLaw func(instrument.Controller, *design) (law, error)) (Controller, error) {
 	if err := settings.Validate(); err != nil {
 		return nil, err
 	}
@@ -46,24 +71,19 @@ func New(settings instrument.Controller, plant Plant) (Controller, error) {
 	c := &controller{
 		name: settings.Name, wiring: d.wiring, imat: d.pack(plant.Imat),
 		frame: newFrame(rows/2, len(d.wiring.free)), seen: newConditions(rows/2, d.unit, plant.Delay),
-		row: linalg.Vector(actuators), work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
+		row: linalg.Vector(actuators), perturbation: linalg.Vector(actuators),
+		work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
 	}
 	for _, line := range []**delay.Line{&c.rows, &c.perturbations} {
 		if *line, err = delay.New(actuators, plant.Delay); err != nil {
 			return nil, err
 		}
 	}
-	switch settings.Name {
-	case "integrator":
-		c.law, err = newIntegrator(settings, d)
-	default:
-		c.law, err = newMAP(settings, d)
-	}
-	if err != nil {
+	if c.law, err = newLaw(settings, d); err != nil {
 		return nil, err
 	}
 	c.fried = d.fried
-	c.law.advance(c.frame, c.seen)
+	c.law.resume(nil, c.frame, c.seen)
 	return c, nil
 }
 
@@ -77,7 +97,8 @@ type controller struct {
 	frame               *frame
 	seen                *conditions
 	rows, perturbations *delay.Line
-	row, work, free     []float32 // the last row applied, and two workspaces
+	row, perturbation   []float32 // the last that were applied
+	work, free          []float32
 }
 
 func (c *controller) Command(dst, slopes, covariance []float32) {
@@ -94,16 +115,15 @@ func (c *controller) Applied(command, perturbation []float32) {
 	if len(command) != c.imat.Cols || perturbation != nil && len(perturbation) != c.imat.Cols {
 		panic("control: the command or perturbation is not of the plant's size")
 	}
-	clear(c.work)
+	clear(c.perturbation)
 	for i, value := range perturbation {
-		c.work[i] = credible(value, 0)
+		c.perturbation[i] = credible(value, 0)
 	}
 	for i, value := range command {
 		c.row[i] = credible(value, c.row[i])
 	}
 	c.rows.Push(c.row[:len(command)])
-	c.perturbations.Push(c.work[:len(command)])
-	c.wiring.gather(c.frame.previous, c.row, c.work)
+	c.perturbations.Push(c.perturbation[:len(command)])
 	c.seen.observe(c.frame)
 	c.foresee()
 	c.law.advance(c.frame, c.seen)
@@ -112,6 +132,7 @@ func (c *controller) Applied(command, perturbation []float32) {
 
 // foresee works out the mirror's share of the next frame's slopes.
 func (c *controller) foresee() {
+	c.wiring.gather(c.frame.previous, c.row, c.perturbation)
 	c.rows.Next(c.work)
 	c.imat.MulVec(c.frame.mirror, c.work)
 	c.perturbations.Next(c.work)

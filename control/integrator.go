@@ -75,6 +75,8 @@ func (l *integrator) advance(_ *frame, seen *conditions) {
 	l.gain.tune(min(l.safeGain, seen.uncertainty()/(seen.uncertainty()+seen.variance())))
 }
 
+func (l *integrator) resume(_ law, f *frame, seen *conditions) { l.advance(f, seen) }
+
 func (l *integrator) describe(s *instrument.Controller) {
 	s.Gain, s.Leak, s.DropModes = new(l.gain.value), new(l.leak), new(l.dropped)
 }

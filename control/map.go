@@ -1,9 +1,8 @@
 package control
 
 import (
-	"errors"
-	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -36,49 +35,29 @@ type mapLaw struct {
 
 func newMAP(settings instrument.Controller, d *design) (*mapLaw, error) {
 	rows, free := d.free.Dims()
-	norm := mat.Norm(d.free, 2)
 	l := &mapLaw{
 		mu: newSetting(settings.Mu), rho: newSetting(settings.Rho), aliasing: newSetting(settings.Aliasing),
-		columnPower: norm * norm / float64(free),
+		columnPower: d.columnPower(),
 		transposed:  d.pack(d.free.T()), whitened: linalg.NewMatrix(free, rows), system: linalg.NewCholesky(free),
 		roots: make([]float32, 3*rows/2), pull: linalg.Vector(free), echo: linalg.Vector(rows), residual: linalg.Vector(rows),
 		lastMisfit: make([]sample, rows/2),
 	}
 	l.aliasing.given = l.aliasing.given || l.mu.given && l.rho.given
-	if settings.Prior != "identity" {
-		switch err := l.useKolmogorov(d); {
-		case err == nil:
-			return l, nil
-		case !errors.Is(err, optics.ErrLayout):
-			return nil, err
-		case settings.Prior != "":
-			return nil, fmt.Errorf("controller.prior is \"kolmogorov\", but %w; give this system's instrument file, or choose the prior \"identity\"", err)
-		}
+	prior, err := d.prior(settings.Prior)
+	if err != nil {
+		return nil, err
 	}
-	// Turbulence is strongest in the smooth modes, which make the least slope. A white prior has to be this
-	// much wider than the slopes suggest, so as not to hold those back.
-	const width = 50
-	l.prior, l.precision, l.unitPower = "identity", linalg.NewMatrix(free, free), norm*norm/float64(rows)/width
-	for i := range free {
-		l.precision.Set(i, i, 1)
+	l.prior, l.unitPower = prior.name, prior.unitPower
+	if prior.name == "identity" {
+		l.precision = linalg.From(mat.NewDiagDense(free, slices.Repeat([]float64{1}, free)))
+		return l, nil
 	}
+	precision, err := optics.Invert(prior.Commands, 1e-4)
+	if err != nil {
+		return nil, err
+	}
+	l.precision = linalg.From(precision)
 	return l, nil
-}
-
-// useKolmogorov sets W to the inverse covariance of the best commands, scaled to a mean variance of 1.
-func (l *mapLaw) useKolmogorov(d *design) error {
-	statistics, err := d.kolmogorov()
-	if err != nil {
-		return err
-	}
-	precision, err := optics.Invert(statistics.Commands, 1e-4)
-	if err != nil {
-		return err
-	}
-	variance := statistics.Commands.Trace() / float64(precision.SymmetricDim())
-	precision.ScaleSym(variance, precision)
-	l.prior, l.precision, l.unitPower = "kolmogorov", linalg.From(precision), expectedPower(statistics.Slopes)/variance
-	return nil
 }
 
 func (l *mapLaw) command(dst []float32, f *frame) {
@@ -127,6 +106,10 @@ func (l *mapLaw) prepare() {
 func (l *mapLaw) advance(f *frame, seen *conditions) {
 	l.transposed.MulTransVec(l.echo, f.previous)
 	l.measureMisfit(f, seen)
+	l.retune(f, seen)
+}
+
+func (l *mapLaw) retune(f *frame, seen *conditions) {
 	l.tune(seen)
 	l.precision.MulVec(l.pull, f.previous)
 	linalg.Combine(l.pull, float32(-l.mu.value), l.pull, 0, l.pull)
@@ -164,6 +147,15 @@ func (l *mapLaw) tune(seen *conditions) {
 	l.aliasing.tune(min(absorbed*max(l.misfit.value, 0), mostAliasing*seen.power()))
 	l.mu.tune(l.unitPower / seen.power())
 	l.rho.tune(l.columnPower / (noise + l.aliasing.value) * max(smoothing*noise/seen.uncertainty(), leastDamping))
+}
+
+func (l *mapLaw) resume(from law, f *frame, seen *conditions) {
+	if old, ok := from.(*mapLaw); ok {
+		l.misfit = old.misfit
+		copy(l.lastMisfit, old.lastMisfit)
+	}
+	l.transposed.MulTransVec(l.echo, f.previous)
+	l.retune(f, seen)
 }
 
 func (l *mapLaw) describe(s *instrument.Controller) {

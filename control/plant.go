@@ -10,7 +10,6 @@ import (
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/linalg"
-	"github.com/aokit/aokit/internal/optics"
 )
 
 // Plant is what a controller knows of the system that it drives.
@@ -91,29 +90,8 @@ func (d *design) pack(imat mat.Matrix) *linalg.Matrix {
 	return packed.Trim()
 }
 
-// kolmogorov returns the turbulence's statistics, or an [optics.ErrLayout] if the layout is unknown.
-func (d *design) kolmogorov() (*optics.Statistics, error) {
-	model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
-	if err != nil {
-		return nil, err
-	}
-	d.fried = newFried(model.Sensor)
-	influence := d.wiring.reduce(model.Influence().T())
-	return model.Sensor.Kolmogorov(mat.DenseCopyOf(influence.T()), d.free)
-}
-
-// fried turns the slopes' variance about their mean tilt into Fried's parameter.
-type fried struct {
-	r0, variance float64 // a pair that belong together; zero if the layout is unknown
-}
-
-func newFried(s *optics.Sensor) fried {
-	return fried{s.Step * float64(s.Samples), s.SlopeVariance()}
-}
-
-func (f fried) at(variance float64) float64 {
-	if !(variance > 0 && f.variance > 0) {
-		return 0
-	}
-	return f.r0 * optics.Power(f.variance/variance, 3.0/5)
+// columnPower returns the mean diagonal of GᵀG.
+func (d *design) columnPower() float64 {
+	norm := mat.Norm(d.free, 2)
+	return norm * norm / float64(len(d.wiring.free))
 }

@@ -3,6 +3,7 @@ package control
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -60,20 +61,28 @@ func cloneBound(bound *instrument.BoundActuators) (clone instrument.BoundActuato
 
 // reduce turns a matrix with a column for each actuator into one with a column for each free one.
 func (w *wiring) reduce(a mat.Matrix) *mat.Dense {
-	rows, actuators := a.Dims()
-	reduced, row := mat.NewDense(rows, len(w.free), nil), make([]float64, actuators)
-	for i := range rows {
-		mat.Row(row, i, a)
-		for _, group := range w.Slaved {
-			for _, leader := range group[1:] {
-				row[leader] += row[group[0]] / float64(len(group)-1)
+	rows, _ := a.Dims()
+	reduced := mat.NewDense(rows, len(w.free), nil)
+	for k, free := range w.free {
+		for actuator, share := range w.moves(free) {
+			for i := range rows {
+				reduced.Set(i, k, reduced.At(i, k)+share*a.At(i, actuator))
 			}
-		}
-		for k, actuator := range w.free {
-			reduced.Set(i, k, row[actuator])
 		}
 	}
 	return reduced
+}
+
+// moves yields the actuators that a free one moves, itself first, each with its share of the command.
+func (w *wiring) moves(free int) iter.Seq2[int, float64] {
+	return func(yield func(int, float64) bool) {
+		more := yield(free, 1)
+		for _, group := range w.Slaved {
+			for _, leader := range group[1:] {
+				more = more && (leader != free || yield(group[0], 1/float64(len(group)-1)))
+			}
+		}
+	}
 }
 
 // spread writes every actuator's command. If the law's answer is not a number, the previous one stands.

@@ -15,7 +15,7 @@ import (
 	"github.com/aokit/aokit/internal/optics"
 )
 
-var laws = []string{"integrator", "map"}
+var laws = []string{"integrator", "map", "wavefront", "predictive"}
 
 // small returns an instrument with odd sizes and no symmetry.
 func small() *instrument.Instrument {

@@ -9,10 +9,10 @@ type Controller struct {
 	Gain      *float64 `toml:"gain,omitempty"`       // integrator
 	Leak      *float64 `toml:"leak,omitempty"`       // integrator: share of the command forgotten in each frame
 	DropModes *int     `toml:"drop_modes,omitempty"` // integrator: how many of the weakest modes are not driven
-	Mu        *float64 `toml:"mu,omitempty"`         // map: weight of the spatial prior
-	Rho       *float64 `toml:"rho,omitempty"`        // map: weight of temporal continuity
+	Mu        *float64 `toml:"mu,omitempty"`         // the other laws: weight of the spatial prior
+	Rho       *float64 `toml:"rho,omitempty"`        // the other laws: weight of temporal continuity
 	Aliasing  *float64 `toml:"aliasing,omitempty"`   // map: px² added to every slope's variance; 0 if mu and rho are both given
-	Prior     string   `toml:"prior,omitempty"`      // map: "kolmogorov" or "identity"
+	Prior     string   `toml:"prior,omitempty"`      // the other laws: "kolmogorov" or "identity"
 
 	Actuators *BoundActuators `toml:"actuators,omitempty"` // nil if all are free
 }
@@ -41,7 +41,7 @@ func (s Controller) check(c *checker) {
 			c.between(key, *value, 0, high, "")
 		}
 	}
-	c.oneOf("controller.name", s.Name, "integrator", "map")
+	c.oneOf("controller.name", s.Name, "integrator", "map", "wavefront", "predictive")
 	given("controller.gain", s.Gain, 2)
 	given("controller.leak", s.Leak, 1)
 	given("controller.mu", s.Mu, largestWeight)

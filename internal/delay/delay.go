@@ -66,3 +66,11 @@ func (l *Line) mix(dst []float32, age int) {
 		dst[i] = float32((1-l.part)*recent[i]) + float32(l.part*older[i]) // the conversions forbid fusing
 	}
 }
+
+// Resume takes over the past of a line of the same width. If that is too short, its oldest row repeats.
+func (l *Line) Resume(from *Line) {
+	for age := len(l.rows) - 1; age >= 0; age-- {
+		n := len(from.rows)
+		l.Push(from.rows[(from.newest+n-min(age, n-1))%n])
+	}
+}

@@ -51,3 +51,18 @@ func TestImpossibleDelaysAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestResumeKeepsThePastUnderAnotherDelay(t *testing.T) {
+	old, _ := New(1, 2)
+	for row := range 10 {
+		old.Push([]float32{float32(row)})
+	}
+	got := make([]float32, 1)
+	for frames, want := range map[float64]float32{0.5: 8.5, 3: 6, 7: 6} {
+		line, _ := New(1, frames)
+		line.Resume(old)
+		if line.Held(got); got[0] != want {
+			t.Errorf("delay %g: held %g, want %g", frames, got[0], want)
+		}
+	}
+}

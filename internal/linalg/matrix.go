@@ -83,6 +83,16 @@ func (m *Matrix) Slice(from, to int) *Matrix {
 	return &Matrix{to - from, m.Cols, m.stride, m.data[first*m.stride : last*m.stride], m.spans[first:last]}
 }
 
+// Columns returns a view of columns from to to - 1, where from is a multiple of 16 and to is one too, or
+// the end. It is for products only.
+func (m *Matrix) Columns(from, to int) *Matrix {
+	view := &Matrix{m.Rows, to - from, m.stride, m.data[from*lanes:], make([]span, len(m.spans))}
+	for p := range view.spans {
+		view.spans[p] = span{0, (to - from + 3) &^ 3}
+	}
+	return view
+}
+
 // Data returns the storage, for work on every element of matrices of one shape.
 func (m *Matrix) Data() []float32 { return m.data }
 

@@ -1,0 +1,206 @@
+package control
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/linalg"
+)
+
+// wavefrontWeights are the terms of the estimate on a fine grid, whichever way it is solved:
+//
+//	w = argmin |y - S·w|² weighted by C⁻¹ + μ·|w|² weighted by Kolmogorov's precision + (ρ/g)·|S·(w - w_prev)|²
+//
+// and a = -M†·w. With g the mean diagonal of GᵀG, μ and ρ have the units that they have in [mapLaw].
+type wavefrontWeights struct {
+	mu, rho                setting
+	prior                  string
+	unitPower, columnPower float64
+	floor                  float32 // added to every variance
+}
+
+func (w *wavefrontWeights) tune(seen *conditions) {
+	const leastDamping = 0.03 // keeps the gain under 1, which a wrong delay would turn into ringing
+	w.mu.tune(w.unitPower / seen.power())
+	w.rho.tune(w.columnPower / seen.uncertainty())
+	if !w.mu.given || !w.rho.given {
+		w.floor = float32(leastDamping * seen.uncertainty())
+	}
+}
+
+// continuity returns ρ/g.
+func (w *wavefrontWeights) continuity() float64 { return w.rho.value / w.columnPower }
+
+// noise returns the covariance of a usable sub-aperture.
+func (w *wavefrontWeights) noise(f *frame, i int) (xx, xy, yy float32) {
+	if !f.stated && w.mu.given && w.rho.given {
+		return 1, 0, 1
+	}
+	return f.covariance[3*i] + w.floor, f.covariance[3*i+1], f.covariance[3*i+2] + w.floor
+}
+
+func (w *wavefrontWeights) describe(s *instrument.Controller) {
+	s.Mu, s.Rho, s.Prior = new(w.mu.value), new(w.rho.value), w.prior
+}
+
+// wavefront solves the law of [wavefrontWeights] without ever forming w.
+//
+// The data bear only on the noiseless slopes s = S·w, whose prior covariance is Σ/μ, and the rest of w
+// follows from them. So with P = (μΣ⁻¹ + (ρ/g)·I)⁻¹ and the expected slopes s̄ = (ρ/g)·P·s_prev,
+//
+//	s = s̄ + P·(P + C)⁻¹·(y - s̄)  and  a = R·s,  where R = Cov(a, s)·Σ⁻¹.
+type wavefront struct {
+	wavefrontWeights
+	unit          float32
+	modes         *linalg.Matrix // the eigenvectors of Σ
+	variances     []float64      // and its eigenvalues
+	reconstructor *linalg.Matrix // R
+
+	age                 int            // frames since the start
+	root, covariance    *linalg.Matrix // √P and P
+	deviations, persist []float32      // of each mode: √P as a mix of pairs, and (ρ/g)·P
+	system              *linalg.Cholesky
+	prepared            bool // whether system holds P
+
+	expected, estimate []float32 // s̄ and s
+	work, noises       []float32
+}
+
+func newWavefront(settings instrument.Controller, d *design) (*wavefront, error) {
+	prior, err := d.prior(settings.Prior)
+	if err != nil {
+		return nil, err
+	}
+	var eigen mat.EigenSym
+	if !eigen.Factorize(prior.Slopes, true) {
+		return nil, errors.New("the slopes' covariance has no eigenvectors; check the interaction matrix")
+	}
+	rows := prior.Slopes.SymmetricDim()
+	mean := prior.Slopes.Trace() / float64(rows)
+	ridge, beyond := 1e-4*mean, 1e-4*mean // for R; and the variance of slopes that the prior rules out
+	if prior.name == "identity" {
+		ridge, beyond = 2e-3*d.columnPower(), mean/10 // a white prior knows nothing of piston or aliasing
+	}
+	var modes, projected, reconstructor mat.Dense
+	eigen.VectorsTo(&modes)
+	variances := eigen.Values(nil)
+	projected.Mul(prior.Cross, &modes)
+	projected.Apply(func(_, k int, value float64) float64 { return value / (max(variances[k], 0) + ridge) }, &projected)
+	reconstructor.Mul(&projected, modes.T())
+	for k := range variances {
+		variances[k] = max(variances[k], 0) + beyond
+	}
+	return &wavefront{
+		wavefrontWeights: wavefrontWeights{
+			mu: newSetting(settings.Mu), rho: newSetting(settings.Rho),
+			prior: prior.name, unitPower: prior.unitPower, columnPower: d.columnPower(),
+		},
+		unit: float32(d.unit), modes: linalg.From(&modes), variances: variances, reconstructor: linalg.From(&reconstructor),
+		root: linalg.NewMatrix(rows, rows), covariance: linalg.NewMatrix(rows, rows), system: linalg.NewCholesky(rows),
+		deviations: make([]float32, 3*rows/2), persist: linalg.Vector(rows),
+		expected: linalg.Vector(rows), estimate: linalg.Vector(rows), work: linalg.Vector(rows), noises: make([]float32, 3*rows/2),
+	}, nil
+}
+
+func (l *wavefront) command(dst []float32, f *frame) {
+	l.update(f)
+	l.reconstructor.MulVec(dst, l.estimate)
+}
+
+// update finds s, as y - C·(P + C)⁻¹·(y - s̄). A lost slope is its expected value with a vast variance.
+func (l *wavefront) update(f *frame) {
+	l.prepare()
+	l.prepared = false
+	vast := 1e8 * l.covariance.At(0, 0)
+	for i, usable := range f.usable {
+		x, y := l.expected[2*i], l.expected[2*i+1]
+		xx, xy, yy := vast, float32(0), vast
+		if usable {
+			x, y = bounded(f.open[2*i], l.unit), bounded(f.open[2*i+1], l.unit)
+			xx, xy, yy = l.noise(f, i)
+		}
+		l.estimate[2*i], l.estimate[2*i+1] = x, y
+		l.noises[3*i], l.noises[3*i+1], l.noises[3*i+2] = xx, xy, yy
+		l.system.Add(2*i, 2*i, xx)
+		l.system.Add(2*i+1, 2*i, xy)
+		l.system.Add(2*i+1, 2*i+1, yy)
+	}
+	linalg.Combine(l.work, 1, l.estimate, -1, l.expected)
+	l.system.Factor()
+	l.system.Solve(l.work)
+	for i := range f.usable {
+		x, y, c := l.work[2*i], l.work[2*i+1], l.noises[3*i:3*i+3]
+		l.estimate[2*i] -= c[0]*x + c[1]*y
+		l.estimate[2*i+1] -= c[1]*x + c[2]*y
+	}
+}
+
+func (l *wavefront) prepare() {
+	if !l.prepared {
+		l.system.CopyLower(l.covariance)
+		l.prepared = true
+	}
+}
+
+func (l *wavefront) advance(f *frame, seen *conditions) {
+	const period = 16 // frames between two tunings, once the conditions are roughly known
+	if !f.measured {
+		copy(l.estimate, l.expected)
+	}
+	for i, value := range l.estimate {
+		l.estimate[i] = bounded(value, l.unit)
+	}
+	if l.age++; l.age < period || l.age%period == 0 {
+		l.retune(seen)
+	}
+	l.expect()
+}
+
+func (l *wavefront) retune(seen *conditions) {
+	l.tune(seen)
+	for k, variance := range l.variances {
+		p := 1 / (l.mu.value/variance + l.continuity())
+		l.deviations[k/2*3+k%2*2], l.persist[k] = float32(math.Sqrt(p)), float32(l.continuity()*p)
+	}
+	l.root.MixPairs(l.modes, l.deviations)
+	clear(l.covariance.Data())
+	l.covariance.AddGram(l.root)
+	l.prepared = false
+}
+
+func (l *wavefront) expect() {
+	l.modes.MulTransVec(l.work, l.estimate)
+	for k, share := range l.persist {
+		l.work[k] *= share
+	}
+	l.modes.MulVec(l.expected, l.work)
+	l.prepare()
+}
+
+func (l *wavefront) resume(from law, _ *frame, seen *conditions) {
+	if old, ok := from.(*predictive); ok {
+		from = old.wavefront
+	}
+	if old, ok := from.(*wavefront); ok {
+		l.age = old.age
+		copy(l.estimate, old.estimate)
+	}
+	l.retune(seen)
+	l.expect()
+}
+
+// bounded keeps a slope within ten times what the mirror can null, and clear of NaN and subnormal numbers.
+func bounded(slope, unit float32) float32 {
+	switch {
+	case slope > 10*unit:
+		return 10 * unit
+	case slope < -10*unit:
+		return -10 * unit
+	case math.Abs(float64(slope)) > 1e-12*float64(unit):
+		return slope
+	}
+	return 0
+}

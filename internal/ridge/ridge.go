@@ -1,0 +1,149 @@
+// Package ridge learns a linear map from a stream of examples, a bounded slice of the work at a time.
+//
+// The map is W = Y·Xᵀ·(X·Xᵀ + λI)⁻¹, where the columns of X and Y are past inputs and outputs, weighted
+// by their age. What is learnt, and when, depends only on the calls made.
+package ridge
+
+import (
+	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/simd"
+)
+
+const (
+	batch  = 64         // examples that are summed together
+	budget = 1_200_000  // multiplications in a slice of a fit
+	panel  = simd.Lanes // rows that are worked on together
+)
+
+// Learner holds the sums of past examples, and the last map fitted to them.
+type Learner struct {
+	Weights *linalg.Matrix // W; it is another matrix after each fit
+	Fits    int            // how many are done
+	Seen    int            // how many examples were added
+
+	inputs           int
+	keep             float32        // the share of the sums that outlives a batch
+	filling, summing *linalg.Matrix // a batch each: [X; Y]
+	sums             *linalg.Matrix // [X·Xᵀ; Y·Xᵀ]
+	sumPanels        []*linalg.Matrix
+
+	// A fit factors [X·Xᵀ + λI; Y·Xᵀ; I] into [L; Y·Xᵀ·L⁻ᵀ; L⁻ᵀ], and multiplies the last two.
+	work      *linalg.Cholesky
+	results   [2]*linalg.Matrix
+	slices    []slice
+	remaining []slice
+	wanted    bool
+	copying   bool // whether this pass over the sums copies them into work
+	ridge     float32
+}
+
+type slice struct {
+	cost int // multiplications
+	run  func()
+}
+
+// New returns a learner that forgets an example after about memory others. The sizes are multiples of 16.
+func New(inputs, outputs int, memory float64) *Learner {
+	rows := inputs + outputs
+	l := &Learner{
+		inputs: inputs, keep: float32(1 - batch/memory),
+		filling: linalg.NewMatrix(rows, batch), summing: linalg.NewMatrix(rows, batch), sums: linalg.NewMatrix(rows, inputs),
+		work:    linalg.NewTallCholesky(rows+inputs, inputs),
+		results: [2]*linalg.Matrix{linalg.NewMatrix(outputs, inputs), linalg.NewMatrix(outputs, inputs)},
+	}
+	l.Weights = l.results[0]
+	for i := 0; i < rows; i += panel {
+		l.sumPanels = append(l.sumPanels, l.sums.Slice(i, i+panel))
+	}
+	l.planFactoring(rows)
+	l.planProduct(rows)
+	return l
+}
+
+func (l *Learner) planFactoring(rows int) {
+	for i := 0; i < l.work.Rows; i += panel {
+		zeros := max(i-rows, 0)
+		if i >= rows {
+			view := l.work.Slice(i, i+panel)
+			l.plan(panel*l.inputs, func() {
+				clear(view.Data())
+				for k := range panel {
+					view.Set(k, zeros+k, 1)
+				}
+			})
+		}
+		for j := zeros; j < min(i+panel, l.inputs); j += panel {
+			l.plan(panel*panel*(j-zeros+2*panel), func() { l.work.FactorPanel(i, j, j+panel, zeros) })
+		}
+	}
+}
+
+func (l *Learner) planProduct(rows int) {
+	for i := 0; i < rows-l.inputs; i += panel {
+		views := [2]*linalg.Matrix{l.results[0].Slice(i, i+panel), l.results[1].Slice(i, i+panel)}
+		l.plan(panel*l.inputs, func() { clear(views[(l.Fits+1)%2].Data()) })
+		for j := 0; j < l.inputs; j += panel {
+			left := l.work.Slice(l.inputs+i, l.inputs+i+panel).Columns(j, l.inputs)
+			right := l.work.Slice(rows+j, rows+j+panel).Columns(j, l.inputs)
+			blocks := [2]*linalg.Matrix{views[0].Columns(j, j+panel), views[1].Columns(j, j+panel)}
+			l.plan(panel*panel*(l.inputs-j), func() { blocks[(l.Fits+1)%2].AddProduct(left, right) })
+		}
+	}
+}
+
+func (l *Learner) plan(cost int, run func()) { l.slices = append(l.slices, slice{cost, run}) }
+
+// Add takes one example, its inputs followed by its outputs, and does its share of summing the last batch.
+func (l *Learner) Add(example []float32) {
+	turn := l.Seen % batch
+	if turn == 0 {
+		l.filling, l.summing = l.summing, l.filling
+		l.copying, l.wanted = l.wanted, false
+	}
+	l.filling.SetColumn(turn, example)
+	l.Seen++
+	for p := turn; p < len(l.sumPanels); p += batch {
+		l.sum(p)
+	}
+	if turn == batch-1 && l.copying {
+		l.copying, l.remaining = false, l.slices
+	}
+}
+
+func (l *Learner) sum(p int) {
+	const rounding = 2e-5 // of the diagonal: more than float32 sums can be trusted to
+	i := p * panel
+	data := l.sumPanels[p].Data()[:panel*min(i+panel, l.inputs)]
+	linalg.Combine(data, l.keep, data, 0, data)
+	l.sums.AddGramPanel(l.summing, i)
+	if !l.copying {
+		return
+	}
+	copy(l.work.Data()[i*l.inputs:], data)
+	for k := i; k < min(i+panel, l.inputs); k++ {
+		l.work.Add(k, k, l.ridge+float32(rounding*l.work.At(k, k)))
+	}
+}
+
+// Idle reports whether no fit is under way.
+func (l *Learner) Idle() bool { return !l.wanted && !l.copying && len(l.remaining) == 0 }
+
+// Start asks an idle learner for a fit with the given λ, to every example up to the end of this batch.
+func (l *Learner) Start(ridge float64) { l.wanted, l.ridge = true, float32(ridge) }
+
+// Work does a slice of the fit under way, and reports whether that has changed the weights.
+func (l *Learner) Work() bool {
+	if len(l.remaining) == 0 {
+		return false
+	}
+	for spent := 0; spent < budget && len(l.remaining) > 0; l.remaining = l.remaining[1:] {
+		l.remaining[0].run()
+		spent += l.remaining[0].cost
+	}
+	if len(l.remaining) > 0 {
+		return false
+	}
+	l.Fits++
+	l.Weights = l.results[l.Fits%2]
+	return true
+}
