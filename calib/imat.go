@@ -191,7 +191,7 @@ func (a *ImatAccumulator) Estimate() (*Imat, error) {
 	// Noise alone gives a Noise of 1, to within the scatter of so many coefficients.
 	rows, columns := e.Dense.Dims()
 	if m.Kept() == 0 || e.Ample && m.Noise() > 1/(1+3/math.Sqrt(float64(2*rows*columns))) {
-		return nil, fmt.Errorf("the slopes show no response above their noise at a delay of %g frames; check the delay and "+
+		return nil, fmt.Errorf("the slopes show no response above their noise at a delay of %.3g frames; check the delay and "+
 			"the mirror, or use a stronger perturbation or more frames", m.Delay)
 	}
 	return m, nil

@@ -7,12 +7,16 @@ import (
 	"math"
 
 	"github.com/aokit/aokit/calib"
+	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/product"
 )
 
 // ReduceImat estimates the interaction matrix from a recording's perturbations, or from its commands if it
 // has none. The stated delay defaults to the recording's. Progress may be nil.
 func ReduceImat(ctx context.Context, from *Reader, options calib.ImatOptions, progress func(rows int)) (*calib.Imat, error) {
+	if from.Rows == 0 {
+		return nil, fmt.Errorf("%s has no rows; give a recording of a loop that ran", from.name())
+	}
 	if !math.IsNaN(from.Plant.Delay) {
 		options.StatedDelay = cmp.Or(options.StatedDelay, &from.Plant.Delay)
 	}
@@ -26,6 +30,7 @@ func ReduceImat(ctx context.Context, from *Reader, options calib.ImatOptions, pr
 	}
 	// A row has only float32, which would spoil plain telemetry that is stored as float64.
 	columns := map[string][]float64{"SLOPES": exact.Slopes, "COMMANDS": exact.Commands, "PERTURBATION": exact.Perturbation}
+	var pause int64
 	err = from.each(ctx, progress, func(row *Row) error {
 		for name, values := range columns {
 			if values == nil {
@@ -35,7 +40,10 @@ func ReduceImat(ctx context.Context, from *Reader, options calib.ImatOptions, pr
 				return err
 			}
 		}
-		exact.Frame, exact.Lost, exact.Covariance = row.Frame, row.Lost > 0, row.Covariance
+		if from.at == 1 && row.Lost > 0 { // a break between files has no known length, so nothing may pair across it
+			pause += delay.Longest
+		}
+		exact.Frame, exact.Lost, exact.Covariance = row.Frame+pause, row.Lost > 0, row.Covariance
 		return sums.Add(exact)
 	})
 	if err != nil {

@@ -66,7 +66,8 @@ func (p *part) errorf(format string, args ...any) error {
 }
 
 func (p *part) readTiming() error {
-	cards, ok := p.file.Header, false
+	cards := p.file.Header
+	var ok bool
 	if p.Plant.Delay, ok = cards.Float("DELAY"); !cards.Has("DELAY") {
 		p.Plant.Delay = math.NaN()
 	} else if !ok || p.Plant.Delay < 0 || p.Plant.Delay > delay.Longest {

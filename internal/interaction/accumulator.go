@@ -53,7 +53,6 @@ type state struct {
 	scans     int
 	immediate bool
 	taps      *taps // nil until the scan has found a delay
-	unbiased  bool  // see taps.start
 	delay     float64
 	fit       *fit
 	skipped   int // frames that passed before any delay was known
@@ -144,12 +143,13 @@ func (a *Accumulator) measureDelay(s *state) {
 			return
 		}
 		s.taps = &taps{coarse: coarse}
-		s.unbiased = s.taps.start(w)
+		s.taps.start(w)
 	case s.taps == nil || a.options.Fixed:
 		return
 	default:
-		if _, sigma := s.taps.delay(); sigma > precise && s.fit.latest.regular {
-			s.taps.add(w, s.fit.matrix(s.fit.latest), w.past, w.end)
+		if _, sigma := s.taps.delay(); sigma > precise {
+			earlier, _ := s.fit.rough()
+			s.taps.add(w, earlier, w.past, w.end)
 		}
 	}
 	if !a.options.Fixed {
@@ -166,7 +166,7 @@ func (a *Accumulator) measured(s *state) (delay, sigma float64) {
 	const sigmas, exact = 3.5, 1e-5
 	delay, sigma = s.taps.delay()
 	margin := max(sigmas*sigma, exact)
-	if !s.unbiased && sigma > exact {
+	if !s.taps.split && sigma > exact {
 		margin = max(margin, 0.1)
 	}
 	for _, simple := range []float64{a.options.Delay, math.Round(delay)} {

@@ -48,11 +48,12 @@ func (m *multiplier) times(rows, by *mat.Dense) *mat.Dense {
 func invert(a *mat.Dense) (*mat.Dense, bool) {
 	const worstCondition, ridge = 1e10, 1e-8
 	n, _ := a.Dims()
-	scale, typical := make([]float64, n), 0.0
+	scale := make([]float64, n)
 	for j := range scale {
 		scale[j] = math.Abs(a.At(j, j))
 	}
-	if typical = median(scale); typical == 0 {
+	typical := median(scale)
+	if typical == 0 {
 		typical = max(slices.Max(scale), 1e-30)
 	}
 	for j, size := range scale {

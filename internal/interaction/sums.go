@@ -20,8 +20,7 @@ type sums struct {
 	subs, actuators  int
 	width            int // of x and z
 	count            int
-	yz, xz           *mat.Dense
-	zz               []float64 // the diagonal of Σ z·zᵀ
+	yz, xz, zz       *mat.Dense
 	lost             []int
 	lostXZ           []*mat.Dense // nil where nothing is lost, or beyond the budget
 	spareCorrections int
@@ -38,7 +37,7 @@ func newSums(subs, actuators int, differenced bool) *sums {
 	rows := func(columns int) *mat.Dense { return mat.NewDense(blockRows, columns, nil) }
 	return &sums{
 		differenced: differenced, subs: subs, actuators: actuators, width: width,
-		yz: mat.NewDense(2*subs, width, nil), xz: mat.NewDense(width, width, nil), zz: make([]float64, width),
+		yz: mat.NewDense(2*subs, width, nil), xz: mat.NewDense(width, width, nil), zz: mat.NewDense(width, width, nil),
 		lost: make([]int, subs), lostXZ: make([]*mat.Dense, subs), spareCorrections: lossBudget / (8 * width * width),
 		block: &block{y: rows(2 * subs), x: rows(width), z: rows(width), usable: make([]bool, blockRows*subs)},
 		part:  mat.NewDense(width, width, nil), someX: rows(width), someZ: rows(width),
@@ -47,8 +46,8 @@ func newSums(subs, actuators int, differenced bool) *sums {
 
 func (s *sums) clone() *sums {
 	c := *s
-	c.yz, c.xz = mat.DenseCopyOf(s.yz), mat.DenseCopyOf(s.xz)
-	c.zz, c.lost, c.lostXZ = slices.Clone(s.zz), slices.Clone(s.lost), slices.Clone(s.lostXZ)
+	c.yz, c.xz, c.zz = mat.DenseCopyOf(s.yz), mat.DenseCopyOf(s.xz), mat.DenseCopyOf(s.zz)
+	c.lost, c.lostXZ = slices.Clone(s.lost), slices.Clone(s.lostXZ)
 	for sub, m := range c.lostXZ {
 		if m != nil {
 			c.lostXZ[sub] = mat.DenseCopyOf(m)
@@ -65,10 +64,10 @@ func (s *sums) fold(w *window, delay float64, from, to int) {
 		s.part.Zero()
 		addCross(s.part, rowsOf(b.x, 0, b.rows), z)
 		s.xz.Add(s.xz, s.part)
-		for row := range b.rows {
-			for j, value := range z.RawRowView(row) {
-				s.zz[j] += value * value
-			}
+		if s.differenced {
+			addCross(s.zz, z, z)
+		} else {
+			s.zz.Add(s.zz, s.part)
 		}
 		s.count += b.rows
 		if slices.Contains(b.usable[:b.rows*s.subs], false) {
@@ -122,6 +121,13 @@ func (s *sums) solve() *solution {
 		}
 	}
 	out.regular = regular
+	// With A = Σ x·zᵀ, a row of G has the covariance A⁻ᵀ·(Σ z·zᵀ)·A⁻¹ for white residuals of variance 1.
+	var half mat.Dense
+	half.Mul(corner(s.zz, 0, width, width), common)
+	variance := make([]float64, s.actuators)
+	for j := range variance {
+		variance[j] = math.Abs(mat.Dot(common.ColView(j), half.ColView(j)))
+	}
 	for sub := range s.subs {
 		inverse, share := common, 1-float64(s.lost[sub])/float64(max(s.count, 1))
 		if correction := s.lostXZ[sub]; correction != nil && share > 0 {
@@ -138,18 +144,26 @@ func (s *sums) solve() *solution {
 		for j := range s.actuators {
 			// A variance that the losses have raised this much comes from the ridge in invert.
 			const undetermined = 1e5
-			spread := math.Abs(inverse.At(j, j)) / share
-			if !(spread > 0 && spread < undetermined*math.Abs(common.At(j, j))) {
+			raised := math.Abs(inverse.At(j, j)/common.At(j, j)) / share
+			if !(raised > 0 && raised < undetermined) {
 				pair.Set(0, j, 0)
 				pair.Set(1, j, 0)
 				out.spread.Set(sub, j, math.Inf(1))
 				continue
 			}
-			// A⁻ᵀ·Σ z·zᵀ·A⁻¹ with A = Σ x·zᵀ, which differs from Σ z·zᵀ only by the loop's reaction.
-			out.spread.Set(sub, j, spread*s.zz[j]/math.Abs(s.xz.At(j, j)))
+			out.spread.Set(sub, j, raised*variance[j])
 		}
 	}
 	return out
+}
+
+// rough returns (Σ y·zᵀ)(Σ z·zᵀ)⁻¹, which ignores the loop's reaction and lost slopes. It only resembles G,
+// but stays steady when the perturbation is weak beside the controller's own commands.
+func (s *sums) rough() (*mat.Dense, bool) {
+	inverse, regular := invert(s.zz)
+	var g mat.Dense
+	g.Mul(s.yz, inverse)
+	return corner(&g, 0, 2*s.subs, s.actuators), regular
 }
 
 // known returns the paper's first estimate, V·U⁻¹. For ±ε patterns the mean of u² is the exact ε², and the

@@ -37,6 +37,7 @@ func (s *tapSums) share(side int) float64 {
 // taps finds the fraction of a delay that the scan has placed to half a frame.
 type taps struct {
 	coarse float64
+	split  bool // whether no frame was judged by a matrix that it had helped to make
 	groups [tapGroups]tapSums
 }
 
@@ -107,30 +108,47 @@ func (p *taps) delay() (delay, sigma float64) {
 	return middle + float64(side-1)*min(max(share, 0), 1), sigma
 }
 
-// start measures the fraction in a first window, by estimating G and the delay in turn. Each half of the
-// window is judged by the other half's G. If the halves are too short for that, the whole judges itself,
-// which is exact without noise; the result is then false.
-func (p *taps) start(w *window) bool {
+// start measures the fraction in a first window, with rough matrices. If the frames are that clean, it goes
+// on with exact ones, which give the exact delay when there is no noise.
+func (p *taps) start(w *window) {
+	const clean = 0.02
+	p.alternate(w, p.coarse, (*sums).rough)
+	if delay, sigma := p.delay(); sigma < clean || !p.split {
+		exact := taps{coarse: p.coarse}
+		exact.alternate(w, delay, func(s *sums) (*mat.Dense, bool) {
+			solved := s.solve()
+			return s.matrix(solved), solved.regular
+		})
+		if _, better := exact.delay(); better < sigma {
+			*p = exact
+		}
+	}
+}
+
+// alternate estimates G and the delay in turn. Each half of the window is judged by the other half's G. If the
+// halves are too short for that, the whole judges itself, which is right only without noise.
+func (p *taps) alternate(w *window, delay float64, matrix func(*sums) (*mat.Dense, bool)) {
 	const settled, rounds = 1e-7, 40
-	estimate := func(delay float64, from, to int) (*mat.Dense, bool) {
+	estimate := func(from, to int) (*mat.Dense, bool) {
 		s := newSums(w.subs, w.actuators, true)
 		s.fold(w, delay, from, to)
-		solved := s.solve()
-		return s.matrix(solved), solved.regular && 2*s.count >= 3*w.actuators
+		g, regular := matrix(s)
+		return g, regular && 2*s.count >= 3*w.actuators
 	}
-	half, split, delay := (w.past+w.end)/2, true, p.coarse
+	half := (w.past + w.end) / 2
+	p.split = true
 	for range rounds {
 		p.groups = [tapGroups]tapSums{}
-		if split {
-			early, okEarly := estimate(delay, w.past, half)
-			late, okLate := estimate(delay, half, w.end)
-			if split = okEarly && okLate; split {
+		if p.split {
+			early, okEarly := estimate(w.past, half)
+			late, okLate := estimate(half, w.end)
+			if p.split = okEarly && okLate; p.split {
 				p.add(w, late, w.past, half)
 				p.add(w, early, half, w.end)
 			}
 		}
-		if !split {
-			whole, _ := estimate(delay, w.past, w.end)
+		if !p.split {
+			whole, _ := estimate(w.past, w.end)
 			p.add(w, whole, w.past, w.end)
 		}
 		next, sigma := p.delay()
@@ -139,5 +157,4 @@ func (p *taps) start(w *window) bool {
 			break
 		}
 	}
-	return split
 }
