@@ -2,6 +2,7 @@ package instrument
 
 import (
 	"context"
+	"fmt"
 	"time"
 )
 
@@ -10,6 +11,15 @@ type Frame struct {
 	Number int64     // counts exposures, so a gap means dropped frames
 	Time   time.Time // the end of the exposure
 	Pixels []uint16  // raw counts, row by row; valid until the next Acquire
+}
+
+// CheckFrame reports a frame that is not of the camera's size.
+func (c CameraSettings) CheckFrame(frame Frame) error {
+	if len(frame.Pixels) != c.Width*c.Height {
+		return fmt.Errorf("the camera sends %d pixels but the instrument has %dx%d; set camera.width and camera.height to its region",
+			len(frame.Pixels), c.Width, c.Height)
+	}
+	return nil
 }
 
 // Camera delivers frames.

@@ -19,7 +19,7 @@ func (t *Telescope) NewImager() *Imager {
 // Add accumulates the telescope's last exposure. It costs more than the exposure itself, and one in ten is
 // enough for a picture.
 func (m *Imager) Add() {
-	m.accumulate(m.closed, m.telescope.residual)
+	m.accumulate(m.closed, m.telescope.scored)
 	m.accumulate(m.open, m.telescope.openLoop)
 	m.exposures++
 }

@@ -32,16 +32,19 @@ type Telescope struct {
 	detector    *detector
 	lamp        *rand.Rand
 
-	source      instrument.Source
-	lampLevel   float64
-	extraShifts []float64
-	next        int64 // the number of the next exposure
-	dropping    int64 // exposures to lose before it
+	source       instrument.Source
+	lampLevel    float64
+	extraShifts  []float64
+	lock         *instrument.Point // or nil, for the optical axis
+	tiltPerPixel float64           // rad/m
+	next         int64             // the number of the next exposure
+	dropping     int64             // exposures to lose before it
 
 	// The last exposure.
 	time               float64 // s
 	seen               *scene  // nil in the dark and under the lamp
 	openLoop, residual []float32
+	scored             []float32 // the residual less the tilt of the lock point
 	shifts             []float64
 	motion             instrument.Point
 	box, light         []float32
@@ -82,7 +85,8 @@ func New(in *instrument.Instrument) (*Telescope, error) {
 	t.aberration = t.pupil.staticAberration(2*math.Pi*s.Aberration/in.Camera.Wavelength, s.Seed)
 	t.detector, t.lamp = newDetector(in), streamLamp.generator(s.Seed)
 
-	t.openLoop, t.residual = t.pupil.newMap(), t.pupil.newMap()
+	t.openLoop, t.residual, t.scored = t.pupil.newMap(), t.pupil.newMap(), t.pupil.newMap()
+	t.tiltPerPixel = 2 * math.Pi / (in.PixelsPerWave() * in.LensletPitch())
 	t.shifts, t.extraShifts = make([]float64, 2*len(t.subImages)), make([]float64, 2*len(t.subImages))
 	t.box = make([]float32, o.box*o.box)
 	t.light, t.raw = make([]float32, len(t.detector.pixels)), make([]uint16, len(t.detector.pixels))
@@ -140,6 +144,7 @@ func (t *Telescope) propagate() {
 	for i, extra := range t.extraShifts {
 		t.shifts[i] += extra
 	}
+	t.score()
 }
 
 // illuminate finds the light on each pixel.

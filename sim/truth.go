@@ -24,8 +24,36 @@ type Truth struct {
 // Truth describes the last exposure. It allocates nothing.
 func (t *Telescope) Truth() Truth {
 	return Truth{
-		Residual: t.pupil.variance(t.residual), OpenLoop: t.pupil.variance(t.openLoop), Strehl: t.pupil.strehl(t.residual),
+		Residual: t.pupil.variance(t.scored), OpenLoop: t.pupil.variance(t.openLoop), Strehl: t.pupil.strehl(t.scored),
 		Shifts: t.shifts, SceneMotion: t.motion,
+	}
+}
+
+// Lock finds the lock point, at which a scene sensor holds the scene, from its slopes of the last exposure.
+// Those of zero quality are left out. A scene has no absolute position, and a steady offset of the whole image
+// does not blur it. So from the next exposure on, Residual, Strehl and the imager count tilt from that point
+// and not from the optical axis. Any jitter or drift about it still counts.
+func (t *Telescope) Lock(slopes, quality []float32) {
+	var x, y, count float64
+	for i, q := range quality {
+		if q > 0 {
+			x, y, count = x+t.shifts[2*i]-float64(slopes[2*i]), y+t.shifts[2*i+1]-float64(slopes[2*i+1]), count+1
+		}
+	}
+	if count > 0 {
+		t.lock = &instrument.Point{X: x/count + t.motion.X, Y: y/count + t.motion.Y}
+	}
+}
+
+func (t *Telescope) score() {
+	copy(t.scored, t.residual)
+	if t.lock == nil {
+		return
+	}
+	x, y := (t.lock.X-t.motion.X)*t.tiltPerPixel, (t.lock.Y-t.motion.Y)*t.tiltPerPixel
+	for _, index := range t.pupil.lit {
+		at := t.pupil.position(index)
+		t.scored[index] -= float32(x*at.X + y*at.Y)
 	}
 }
 

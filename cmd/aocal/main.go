@@ -14,6 +14,8 @@ func main() {
 		detectorCommand,
 		geometryCommand,
 		imatCommand,
+		referenceCommand,
+		allCommand,
 		showCommand,
 	))
 }

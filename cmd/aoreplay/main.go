@@ -9,6 +9,7 @@ import (
 
 func main() {
 	os.Exit(command.Main("aoreplay", "run the sensor and the controllers on recorded data",
+		slopesCommand,
 		runCommand,
 		verifyCommand,
 	))

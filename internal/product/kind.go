@@ -15,6 +15,7 @@ const (
 	Geometry  = "geometry"
 	Reference = "reference"
 	Imat      = "imat"
+	Scene     = "scene"
 	Slopes    = "slopes"
 	Telemetry = "telemetry"
 	Pixels    = "pixels"
@@ -27,6 +28,7 @@ var kinds = map[string]struct{ noun, maker string }{
 	Geometry:  {"a geometry product", "aocal geometry"},
 	Reference: {"a reference product", "aocal reference"},
 	Imat:      {"an interaction matrix", "aocal imat"},
+	Scene:     {"a scene's reference image", "aoloop run --save-scene"},
 	Slopes:    {"a slopes product", "aoreplay slopes"},
 	Telemetry: {"a telemetry recording", "aoloop run"},
 	Pixels:    {"a pixel recording", "aoloop run"},

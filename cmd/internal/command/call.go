@@ -67,6 +67,11 @@ func (c *Call) Protect(output string, inputs ...string) error {
 	if info, err := os.Stat(folder); err != nil || !info.IsDir() {
 		return fmt.Errorf("%s: there is no folder %s; create it, or choose another -o", output, folder)
 	}
+	return c.KeepInputs(output, inputs...)
+}
+
+// KeepInputs refuses an output that would replace an input.
+func (c *Call) KeepInputs(output string, inputs ...string) error {
 	for _, input := range inputs {
 		if sameFile(input, output) {
 			return Usage(fmt.Errorf("%s is both an input and the output; choose another -o", output))

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/atomicfile"
+	"github.com/aokit/aokit/loop"
+)
+
+var runProducts = command.Products{
+	Detector: command.Required, Geometry: command.Required, Imat: command.Required, Reference: command.IfPresent,
+}
+
+var runCommand = command.Command{
+	Name:    "run",
+	Summary: "close the loop and record telemetry",
+	Details: "Runs from the products of aocal until Ctrl-C, or for a number of frames. However it stops, it leaves the\n" +
+		"mirror at its reference shape and the telemetry whole. Without -o, the file is telemetry-DATE-TIME.fits.\n\n" +
+		"aoloop run --calibration tonight --frames 2000 -o telemetry.fits",
+	Output: command.NoDefault,
+	Flags: slices.Concat(runProducts.Flags(), command.ControllerFlags(), command.SceneFlags(), []cli.Flag{
+		&cli.IntFlag{Name: "frames", Usage: "stop after `N` frames", DefaultText: "run until Ctrl-C"},
+		&cli.BoolFlag{Name: "open", Usage: "record with the loop open", DisableDefaultText: true},
+		&cli.StringFlag{Name: "source", Value: string(instrument.Sky), Usage: "look at `NAME`: sky, or target for the calibration source"},
+		&cli.BoolFlag{Name: "console", Usage: "obey lines on standard input: " + consoleWords, DisableDefaultText: true},
+	}),
+	Run: runLoop,
+}
+
+func runLoop(call *command.Call) error {
+	source := instrument.Source(call.String("source"))
+	if source != instrument.Sky && source != instrument.Target {
+		return command.Usage(fmt.Errorf("--source is %q; choose sky or target", source))
+	}
+	if call.IsSet("frames") && call.Int("frames") < 1 {
+		return command.Usage(errors.New("--frames must be 1 or more"))
+	}
+	if call.Output == "" {
+		call.Output = time.Now().UTC().Format("telemetry-20060102-150405.000.fits")
+	}
+	if err := errors.Join(applyController(call), atomicfile.Check(call.Output)); err != nil {
+		return err
+	}
+	set, err := call.ReadProducts(runProducts)
+	if err != nil {
+		return err
+	}
+	if err := set.CheckInstrument(call.Instrument); err != nil { // before any device is opened
+		return err
+	}
+	devices, err := call.OpenDevices()
+	if err != nil {
+		return err
+	}
+	l, err := loop.New(call.Instrument, set, devices)
+	if err != nil {
+		return err
+	}
+	if err := call.StartScene(l.Sensor(), set); err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(call.Context.Context)
+	defer stop()
+	l.SetClosed(!call.Bool("open"))
+	if call.Bool("console") {
+		go console{call, l, set, stop}.obey(ctx)
+	}
+	report, err := record(ctx, call, l, devices, recording{path: call.Output, source: source, frames: call.Int("frames")})
+	if err != nil {
+		return err
+	}
+	if err := call.Report(report); err != nil {
+		return err
+	}
+	if report.Frames > 0 && report.Trusted == 0 {
+		return command.OutsideLimits(errors.New("no frame gave a trusted slope; check the light and --sensor"))
+	}
+	return call.EndScene(l.Sensor(), set)
+}
+
+// applyController writes the controller flags into the call's instrument.
+func applyController(call *command.Call) (err error) {
+	if call.Instrument.Controller, err = call.Controller(call.Instrument.Controller); err == nil {
+		err = call.Instrument.Controller.Validate()
+	}
+	if err != nil {
+		return command.Usage(err)
+	}
+	return nil
+}
