@@ -15,6 +15,7 @@ type conditions struct {
 	spread      average // the same about each frame's mean tilt, which follows r0^(-5/3)
 	change      average // the square of the turbulence's step from frame to frame, which follows the wind
 	noise       average // the typical variance
+	ringing     ringing
 	subs        []history
 	covariance  []float32 // estimated from second differences, for slopes that come without one
 }
@@ -43,6 +44,7 @@ func (a *average) add(value, bound float64) {
 
 func newConditions(subs int, unit, delay float64) *conditions {
 	c := &conditions{unit: unit, delay: delay, subs: make([]history, subs), covariance: make([]float32, 3*subs)}
+	c.ringing.damping = leastDamping
 	// These guesses count for nothing, so they last only until the first measurements.
 	guess := 1e-3 * unit * unit
 	c.total.value, c.spread.value, c.change.value, c.noise.value = guess, guess, guess/30, guess/1000
@@ -54,6 +56,7 @@ func newConditions(subs int, unit, delay float64) *conditions {
 
 func (c *conditions) resume(from *conditions) {
 	c.total, c.spread, c.change, c.noise = from.total, from.spread, from.change, from.noise
+	c.ringing = from.ringing
 	copy(c.subs, from.subs)
 	copy(c.covariance, from.covariance)
 }
@@ -74,7 +77,7 @@ func (c *conditions) power() float64 {
 // first term is the limit of low noise, and the second that of high noise.
 func (c *conditions) uncertainty() float64 {
 	q, noise := max(c.change.value, 0), c.variance()
-	return 2*c.delay*q + math.Cbrt(q*noise*noise/2) + noise/20
+	return 3*c.delay*q + math.Cbrt(q*noise*noise/2) + noise/20
 }
 
 // weight favours the less noisy slopes, without letting the very best outweigh all others.
@@ -83,7 +86,7 @@ func (c *conditions) weight(variance float64) float64 {
 }
 
 func (c *conditions) observe(f *frame) {
-	var weights, noise, pairs, product, quads, change float64
+	var weights, noise, pairs, product, quads, change, steps float64
 	var now, before sample
 	largest := 10 * c.unit // far beyond the mirror's stroke
 	for i := range c.subs {
@@ -109,7 +112,9 @@ func (c *conditions) observe(f *frame) {
 		}
 		if h.run == 4 {
 			w = c.weight((p[0].variance + p[1].variance + p[2].variance + p[3].variance) / 4)
-			quads, change = quads+w, change+w*((x-p[3].x)*(p[1].x-p[2].x)+(y-p[3].y)*(p[1].y-p[2].y))
+			outerX, outerY, innerX, innerY := x-p[3].x, y-p[3].y, p[1].x-p[2].x, p[1].y-p[2].y
+			quads, change = quads+w, change+w*(outerX*innerX+outerY*innerY)
+			steps += w * (outerX*outerX + outerY*outerY + innerX*innerX + innerY*innerY) / 2
 		}
 	}
 	bound := 100 * (max(c.total.value, 0) + c.variance())
@@ -118,8 +123,9 @@ func (c *conditions) observe(f *frame) {
 		c.spread.add((product-(now.x*before.x+now.y*before.y)/pairs)/pairs/2, bound)
 	}
 	if quads > 0 {
-		const steps = 3 // in the outer difference
-		c.change.add(change/quads/2/steps, 100*(max(c.change.value, 0)+c.variance()))
+		c.ringing.observe(change/quads, steps/quads, len(c.subs)-f.lost)
+		// The outer difference spans 3 steps. Ringing makes the product negative, and must not pass for calm air.
+		c.change.add(max(change/quads/2/3, -c.variance()), 100*(max(c.change.value, 0)+c.variance()))
 	}
 	if weights > 0 {
 		c.noise.add(min(noise/weights, largest*largest), 100*c.variance())

@@ -141,12 +141,11 @@ func (l *mapLaw) tune(seen *conditions) {
 		absorbed     = 2    // the fit takes up about half of the aliased slopes, which the misfit then lacks
 		mostAliasing = 0.15 // of the power; a larger misfit comes from saturation or an open loop
 		smoothing    = 0.4  // low orders count for most in the wavefront, and have less than the mean of GᵀG
-		leastDamping = 0.03 // keeps the gain under 1, which a wrong delay would turn into ringing
 	)
 	noise := seen.variance()
 	l.aliasing.tune(min(absorbed*max(l.misfit.value, 0), mostAliasing*seen.power()))
 	l.mu.tune(l.unitPower / seen.power())
-	l.rho.tune(l.columnPower / (noise + l.aliasing.value) * max(smoothing*noise/seen.uncertainty(), leastDamping))
+	l.rho.tune(l.columnPower / (noise + l.aliasing.value) * max(smoothing*noise/seen.uncertainty(), seen.ringing.damping))
 }
 
 func (l *mapLaw) resume(from law, f *frame, seen *conditions) {

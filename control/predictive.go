@@ -16,6 +16,7 @@ const (
 	learningMemory      = 4000 // frames
 	refitPeriod         = 512  // frames, once the model has settled
 	shrinkage           = 1000 // the ridge, in frames' worth of the slopes' step
+	predictiveDamping   = 0.07 // prediction raises the gain at high frequencies, so it needs more damping
 	longestGap          = 2    // frames without most of the slopes that prediction bridges
 )
 
@@ -43,10 +44,12 @@ type predictive struct {
 
 // record is how prediction has fared.
 type record struct {
-	modelled   bool    // whether there are weights
+	modelled   bool    // whether there are weights that have not rung
 	predicting bool    // whether they are in use
 	advantage  float64 // of predicted over plain: a running mean from -1 to 1
+	caution    float64 // raises the ridge after ringing
 	step       average // the mean square of s - s_prev
+	recentStep float64 // the same over a few frames
 	gap        int     // frames in a row without most of the slopes
 	sound      int     // frames in a row since such a gap or a wild frame
 }
@@ -60,6 +63,7 @@ func newPredictive(settings instrument.Controller, d *design) (*predictive, erro
 	if err != nil {
 		return nil, err
 	}
+	filter.damping = predictiveDamping
 	inputs, outputs := spans*simd.Pad(rows), simd.Pad(rows)+simd.Pad(free)
 	return &predictive{
 		wavefront: filter, delay: d.Delay, actuators: d.wiring.free, window: newWindow(rows, int(d.Delay)+1),
@@ -123,6 +127,10 @@ func (l *predictive) screen(f *frame) {
 	if l.gap == 0 {
 		l.step.add(step, wild)
 	}
+	// A model can foresee the ringing that it causes itself, as with a wrong delay, so the score misses that.
+	if l.recentStep += (min(step, wild) - l.recentStep) / 8; l.predicting && l.recentStep > 2.5*l.step.value {
+		l.modelled, l.caution, l.due = false, min(2*l.caution+1, 100), l.learner.Seen
+	}
 }
 
 // learn adds the newest window whose outcome is now known, and does a slice of the fit.
@@ -140,7 +148,8 @@ func (l *predictive) learn() {
 	}
 	failing := l.advantage < 0 && l.learner.Seen >= refitPeriod/4 && l.learner.Fits == 0
 	if (l.learner.Seen >= l.due || failing) && l.learner.Idle() {
-		l.learner.Start(shrinkage * l.step.value)
+		l.learner.Start(shrinkage * (1 + l.caution) * l.step.value)
+		l.caution *= 0.97
 		l.due = l.learner.Seen + min(l.learner.Seen, refitPeriod)
 	}
 	if l.learner.Work() {
@@ -167,7 +176,7 @@ func (l *predictive) predict(f *frame) {
 		l.predicting = false
 		return
 	}
-	l.predicting = l.advantage > margin || l.predicting && l.advantage > 0
+	l.predicting = l.advantage > margin || l.predicting && l.advantage > -margin
 	inputs := l.example[:l.toSlopes.Cols]
 	l.window.summarise(inputs, 0)
 	copy(l.predicted, l.plain)

@@ -19,15 +19,19 @@ type wavefrontWeights struct {
 	mu, rho                setting
 	prior                  string
 	unitPower, columnPower float64
+	damping                float64 // a share of P in the floor, beyond what the conditions ask for
 	floor                  float32 // added to every variance
 }
 
 func (w *wavefrontWeights) tune(seen *conditions) {
-	const leastDamping = 0.03 // keeps the gain under 1, which a wrong delay would turn into ringing
 	w.mu.tune(w.unitPower / seen.power())
 	w.rho.tune(w.columnPower / seen.uncertainty())
+	w.damp(seen)
+}
+
+func (w *wavefrontWeights) damp(seen *conditions) {
 	if !w.mu.given || !w.rho.given {
-		w.floor = float32(leastDamping * seen.uncertainty())
+		w.floor = float32((w.damping + seen.ringing.damping) * seen.uncertainty())
 	}
 }
 
@@ -156,6 +160,7 @@ func (l *wavefront) advance(f *frame, seen *conditions) {
 	if l.age++; l.age < period || l.age%period == 0 {
 		l.retune(seen)
 	}
+	l.damp(seen)
 	l.expect()
 }
 
