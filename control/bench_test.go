@@ -1,6 +1,7 @@
 package control
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -51,6 +52,23 @@ func BenchmarkThemis(b *testing.B) {
 				b.ReportMetric(commands[b.N/2].Seconds()*1e6, "command-p50-µs")
 				b.ReportMetric(total.Seconds()*1e6/float64(b.N), "applied-mean-µs")
 				b.ReportMetric(deferred[b.N*999/1000].Seconds()*1e6, "applied-p99.9-µs")
+			})
+		}
+	}
+}
+
+func BenchmarkSizes(b *testing.B) {
+	for _, grid := range []int{14, 17, 20} {
+		in := instrument.Themis()
+		in.Pupil, in.Lenslets, in.Mirror.Mask = instrument.Pupil{Diameter: 0.09 * float64(grid)}, instrument.Lenslets{Grid: grid}, nil
+		w := newWorld(b, in, 1)
+		for _, name := range []string{"map", "dense", "fractal"} {
+			c := mustNew(b, instrument.Controller{Name: name}, w.plant())
+			w.run(c, 100)
+			b.Run(fmt.Sprintf("%d-subs/%s", len(w.slopes)/2, name), func(b *testing.B) {
+				for b.Loop() {
+					c.Command(w.command, w.slopes, w.covariance)
+				}
 			})
 		}
 	}

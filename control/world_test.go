@@ -147,7 +147,17 @@ func (w *world) run(c Controller, frames int, spoils ...func()) (residual float6
 
 func mustNew(t testing.TB, settings instrument.Controller, plant Plant) Controller {
 	t.Helper()
-	c, err := New(settings, plant)
+	choose := chooseLaw
+	if way := settings.Name; way == "fractal" || way == "dense" { // wavefront's two solvers, at any size
+		settings.Name = "wavefront"
+		choose = func(s instrument.Controller, d *design) (law, error) {
+			if way == "fractal" && d.Instrument != nil {
+				return newFractal(s, d)
+			}
+			return newWavefront(s, d)
+		}
+	}
+	c, err := assemble(settings, plant, choose)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -155,7 +165,7 @@ func mustNew(t testing.TB, settings instrument.Controller, plant Plant) Controll
 }
 
 func eachLaw(t *testing.T, test func(t *testing.T, w *world, settings instrument.Controller)) {
-	for _, name := range laws {
+	for _, name := range append(laws, "fractal") {
 		t.Run(name, func(t *testing.T) { test(t, newWorld(t, small(), 1), instrument.Controller{Name: name}) })
 	}
 }

@@ -18,16 +18,20 @@ type Fractal struct {
 	step  float64 // between nodes, in Fried lengths
 	nodes []node
 	index map[optics.Node]int
-	rules map[[4]optics.Node]*rule // by the offsets of the neighbours
+	rules map[[most]optics.Node]*rule // by the offsets of the neighbours
 }
 
+// most is the number of a node's neighbours, away from the edges. The paper takes the nearest four, which
+// leaves the structure function some 20 % low.
+const most = 12
+
 type node struct {
-	neighbours [4]int32
+	neighbours [most]int32
 	*rule
 }
 
 type rule struct {
-	weights [4]float32
+	weights [most]float32
 	own     float32
 }
 
@@ -35,7 +39,7 @@ type rule struct {
 func NewFractal(intervals int, step float64) *Fractal {
 	return &Fractal{
 		size: 1 << bits.Len(uint(intervals-1)), step: step,
-		index: make(map[optics.Node]int), rules: make(map[[4]optics.Node]*rule),
+		index: make(map[optics.Node]int), rules: make(map[[most]optics.Node]*rule),
 	}
 }
 
@@ -48,7 +52,7 @@ func (f *Fractal) Include(at optics.Node) int {
 		return i
 	}
 	var n node
-	var offsets [4]optics.Node
+	var offsets [most]optics.Node
 	neighbours := f.neighbours(at)
 	for k, p := range neighbours {
 		n.neighbours[k], offsets[k] = int32(f.Include(p)), optics.Node{X: p.X - at.X, Y: p.Y - at.Y}
@@ -74,22 +78,24 @@ func (f *Fractal) neighbours(at optics.Node) (found []optics.Node) {
 		y = half // and the centre of a square, along the diagonals
 	}
 	for range 4 {
-		if p := (optics.Node{X: at.X + x, Y: at.Y + y}); min(p.X, p.Y) >= 0 && max(p.X, p.Y) <= f.size {
-			found = append(found, p)
+		for _, step := range [][2]int{{x, y}, {2*x - y, 2*y + x}, {2*x + y, 2*y - x}} { // and a knight's move away
+			if p := (optics.Node{X: at.X + step[0], Y: at.Y + step[1]}); min(p.X, p.Y) >= 0 && max(p.X, p.Y) <= f.size {
+				found = append(found, p)
+			}
 		}
 		x, y = -y, x
 	}
 	return found
 }
 
-// newRule conditions a node on its neighbours. The variance makes opposite corners of the grid independent.
+// newRule conditions a node on its neighbours. The variance is that of piston, which only has to be ample.
 func (f *Fractal) newRule(offsets []optics.Node) *rule {
-	variance := optics.Structure(math.Sqrt2*float64(f.size)*f.step) / 2
+	variance := 2 * optics.Structure(math.Sqrt2*float64(f.size)*f.step)
 	covariance := func(a, b optics.Node) float64 {
 		return variance - optics.Structure(math.Hypot(float64(a.X-b.X), float64(a.Y-b.Y))*f.step)/2
 	}
-	among, with := mat.NewDense(4, 4, nil), mat.NewVecDense(4, nil)
-	for k := range 4 {
+	among, with := mat.NewDense(most, most, nil), mat.NewVecDense(most, nil)
+	for k := range most {
 		among.Set(k, k, variance)
 	}
 	for k, a := range offsets {
@@ -109,15 +115,15 @@ func (f *Fractal) newRule(offsets []optics.Node) *rule {
 	return r
 }
 
-func (n *node) interpolate(w []float32) float32 {
-	return (n.weights[0]*w[n.neighbours[0]] + n.weights[1]*w[n.neighbours[1]]) +
-		(n.weights[2]*w[n.neighbours[2]] + n.weights[3]*w[n.neighbours[3]])
-}
-
 // Apply replaces u by K·u.
 func (f *Fractal) Apply(u []float32) {
 	for i := range f.nodes {
-		u[i] = f.nodes[i].own*u[i] + f.nodes[i].interpolate(u)
+		n := &f.nodes[i]
+		w, at, sum := &n.weights, &n.neighbours, n.own*u[i]
+		for k := 0; k < most; k += 4 {
+			sum += (w[k]*u[at[k]] + w[k+1]*u[at[k+1]]) + (w[k+2]*u[at[k+2]] + w[k+3]*u[at[k+3]])
+		}
+		u[i] = sum
 	}
 }
 
@@ -125,10 +131,13 @@ func (f *Fractal) Apply(u []float32) {
 func (f *Fractal) ApplyTransposed(x []float32) {
 	for i := len(f.nodes) - 1; i >= 0; i-- {
 		n, value := &f.nodes[i], x[i]
-		x[n.neighbours[0]] += n.weights[0] * value
-		x[n.neighbours[1]] += n.weights[1] * value
-		x[n.neighbours[2]] += n.weights[2] * value
-		x[n.neighbours[3]] += n.weights[3] * value
+		w, at := &n.weights, &n.neighbours
+		for k := 0; k < most; k += 4 {
+			x[at[k]] += w[k] * value
+			x[at[k+1]] += w[k+1] * value
+			x[at[k+2]] += w[k+2] * value
+			x[at[k+3]] += w[k+3] * value
+		}
 		x[i] = n.own * value
 	}
 }
