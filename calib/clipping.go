@@ -37,9 +37,9 @@ func (s *Stack) ceiling() float64 {
 		}
 	}
 	// A very quiet camera fills its few levels abruptly too, so an unusual value needs a wide range below it.
-	const leastRange = 8
-	piled := atTop > 4*atBelow+8
-	if isFullWord(float64(top)) && (piled || stuck > 0) || piled && top-faintest > leastRange && top > 0 {
+	const leastRange, leastCeiling = 8, 200
+	usual := isFullWord(float64(top)) && (atTop > atBelow+4 || stuck > 0)
+	if usual || atTop > 4*atBelow+8 && top-faintest > leastRange && top >= leastCeiling {
 		return float64(top)
 	}
 	return 0

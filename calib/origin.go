@@ -120,4 +120,5 @@ func readPlanes(file *fits.File, planes []plane) (*fits.Image, error) {
 	return first, nil
 }
 
-func isBlank[T float32 | float64](v T) bool { return math.IsNaN(float64(v - v)) }
+// isBlank reports whether a value is NaN or infinite.
+func isBlank[T float32 | float64](v T) bool { return math.IsNaN(float64(v * 0)) }

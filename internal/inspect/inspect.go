@@ -180,6 +180,9 @@ func (s *Summary) refuse(index int, hdu *fits.HDU, reason error) error {
 func (s *Summary) addPicture(ctx context.Context) error {
 	source, err := frames.Open([]string{s.File})
 	if err != nil {
+		if s.addColourPNG() {
+			return nil
+		}
 		return err
 	}
 	defer source.Close()

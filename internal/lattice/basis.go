@@ -30,9 +30,15 @@ func findBases(frame image) []basis {
 	var found []basis
 	best := 0.0
 	for scale := 1.0; scale == 1 || min(frame.width, frame.height) >= 32; scale *= 2 {
-		for _, s := range periods(autocorrelation(frame)) {
-			found = append(found, basis{times(scale, s.a), times(scale, s.b), s.score})
-			best = max(best, s.score)
+		views := []image{frame.boxed(1).boxed(1)}
+		if scale == 1 {
+			views = append(views, frame) // smoothing closes the narrowest gaps
+		}
+		for _, view := range views {
+			for _, s := range periods(autocorrelation(view)) {
+				found = append(found, basis{times(scale, s.a), times(scale, s.b), s.score})
+				best = max(best, s.score)
+			}
 		}
 		frame = frame.halved()
 	}
@@ -41,16 +47,15 @@ func findBases(frame image) []basis {
 	return found
 }
 
-// autocorrelation returns that of the smoothed gradient, with no lag at the middle pixel and 1 there.
+// autocorrelation returns that of the gradient, with no lag at the middle pixel and 1 there.
 func autocorrelation(frame image) image {
-	smooth := frame.boxed(1).boxed(1)
-	left, bottom := busiestTile(smooth)
+	left, bottom := busiestTile(frame)
 	width, height := min(frame.width, tileSide), min(frame.height, tileSide)
 	columns, rows := (width+longestLag+63)/64*64, (height+longestLag+63)/64*64
 	field := make([]complex128, columns*rows)
 	for y := range height {
 		for x := range width {
-			field[y*columns+x] = smooth.gradient(left+x, bottom+y)
+			field[y*columns+x] = frame.gradient(left+x, bottom+y)
 		}
 	}
 	transform(field, columns, rows)

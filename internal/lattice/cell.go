@@ -1,7 +1,6 @@
 package lattice
 
 import (
-	"math"
 	"math/cmplx"
 )
 
@@ -14,6 +13,9 @@ type reading struct {
 	length   float64 // the same on the wider one
 	rise     float64 // length of an edge at its steepest slope, in pixels
 }
+
+// isStop reports whether the edges are sharp beside the width. A Gaussian spot's ratio is 0.7.
+func (r reading) isStop() bool { return r.rise < 0.3*r.width }
 
 // ruler centres a sub-image between its edges, on two profiles at right angles. Unlike a centroid, this
 // ignores the background, the neighbours' brightness and uneven light within a field stop.
@@ -38,7 +40,7 @@ func newRuler(frame image, s basis) *ruler {
 // read measures the sub-image near a guess, and reports whether there is one.
 func (r *ruler) read(guess complex128) (reading, bool) {
 	found := reading{centre: guess}
-	for range 5 {
+	for pass := range 5 {
 		along, okAlong := r.span(found.centre, r.axis, 0)
 		across, okAcross := r.span(found.centre, r.axis*1i, 0)
 		move := r.axis * complex(along.middle, across.middle)
@@ -49,7 +51,8 @@ func (r *ruler) read(guess complex128) (reading, bool) {
 		if !okAlong || !okAcross {
 			return found, false
 		}
-		if cmplx.Abs(move) < 0.25 {
+		// The tolerance widens, because a gap narrower than two samples can make the centre swing.
+		if cmplx.Abs(move) < 0.25*float64(max(pass, 1)) {
 			return found, true
 		}
 	}
@@ -62,7 +65,8 @@ func (r *ruler) doubt(centre complex128) float64 {
 	for _, axis := range []complex128{r.axis, r.axis * 1i} {
 		one, _ := r.span(centre, axis, -1)
 		other, _ := r.span(centre, axis, 1)
-		sum += math.Pow((one.middle-other.middle)/2, 2)
+		miss := (one.middle - other.middle) / 2
+		sum += miss * miss
 	}
 	return sum / 2
 }
@@ -111,7 +115,7 @@ func (r *ruler) edge(direction int) (edge, bool) {
 		}
 	}
 	contrast := at(peak) - at(gap)
-	if contrast <= 0 {
+	if !(at(gap)+contrast/2 > at(gap)) { // also if it is lost in rounding
 		return edge{}, false
 	}
 	lit := gap

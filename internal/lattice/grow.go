@@ -1,6 +1,7 @@
 package lattice
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
@@ -56,20 +57,21 @@ func seed(frame image, s basis) complex128 {
 	return centre
 }
 
-// grow measures every node in the frame, starting at the grid's origin. Nodes beside a measured one go first,
+// grow measures every node in the frame, starting near the grid's origin. Nodes beside a measured one go first,
 // so that the prediction follows distortion; the rest carry the search across obstructions.
 func (g *Grid) grow(r *ruler) []site {
 	faintest := 6 * r.frame.noise() / math.Sqrt(float64(r.lines))
-	var near []float64
-	for _, step := range append(g.steps(), Node{}) {
-		if found, ok := r.read(g.At(step)); ok {
-			near = append(near, found.contrast)
+	var near []reading
+	for k := range 81 { // at fifths of a step, since narrow gaps are found only from close to a centre
+		if found, ok := r.read(g.Origin + times(float64(k%9-4)/5, g.A) + times(float64(k/9-4)/5, g.B)); ok {
+			near = append(near, found)
 		}
 	}
 	if len(near) == 0 {
 		return nil
 	}
-	faintest = max(faintest, robust.Median(near)*leastBrightness/2)
+	slices.SortFunc(near, func(p, q reading) int { return cmp.Compare(q.contrast, p.contrast) })
+	g.Origin, faintest = near[0].centre, max(faintest, near[len(near)/4].contrast*leastBrightness/2)
 
 	var sites []site
 	measured, visited := map[Node]complex128{}, map[Node]bool{}
@@ -119,13 +121,10 @@ func (g *Grid) predict(node Node, measured map[Node]complex128) complex128 {
 	return g.At(node) + times(1/max(count, 1), sum)
 }
 
-// lit keeps the sites that are bright enough, have company and are not patches of halo, and returns a typical one's contrast.
+// lit keeps the sites that are bright enough and have company, and returns a typical one's contrast.
 func (g *Grid) lit(sites []site) (kept []site, typical float64) {
 	typical = robust.Quantile(each(sites, func(s site) float64 { return s.contrast }), 0.75)
-	width := robust.Median(each(sites, func(s site) float64 { return s.width }))
-	sites = slices.DeleteFunc(sites, func(s site) bool {
-		return s.contrast < leastBrightness*typical || s.contrast < typical/3 && s.length > 2.5*width
-	})
+	sites = slices.DeleteFunc(sites, func(s site) bool { return s.contrast < leastBrightness*typical })
 	present := map[Node]bool{}
 	for _, s := range sites {
 		present[s.Node] = true

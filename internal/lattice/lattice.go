@@ -74,18 +74,38 @@ func Find(pixels []float32, width int) (*Grid, error) {
 		return nil, ErrNoGrid
 	}
 	frame := image{width, len(pixels) / width, pixels}.cleaned()
+	var best *Grid
+	convinces := func(period basis, origin complex128) bool {
+		const enough = 30 // cells; a wrong period can gather a few by chance
+		grid := measure(frame, period, origin)
+		if grid != nil && (best == nil || grid.merit() > best.merit()) {
+			best = grid
+		}
+		return best != nil && len(best.Cells) >= enough
+	}
 	for _, period := range findBases(frame) {
-		if grid := measure(frame, period); grid != nil {
-			return grid, nil
+		if convinces(period, seed(frame, period)) {
+			return best, nil
 		}
 	}
-	return nil, ErrNoGrid
+	for _, guess := range probeStops(frame) {
+		if convinces(guess.period, guess.origin) {
+			break
+		}
+	}
+	if best == nil {
+		return nil, ErrNoGrid
+	}
+	return best, nil
 }
 
-// measure returns the grid that has about this period, or nil if the cells do not bear it out.
-func measure(frame image, period basis) *Grid {
+// merit ranks rival grids of one frame: by their cells, discounted as these stray from the lattice.
+func (g *Grid) merit() float64 { return float64(len(g.Cells)) * (1 - 5*g.Scatter/g.Pitch()) }
+
+// measure returns the grid that has about this period and origin, or nil if the cells do not bear it out.
+func measure(frame image, period basis, origin complex128) *Grid {
 	period, hexagonal := period.upright()
-	g := &Grid{Origin: seed(frame, period), A: period.a, B: period.b, Hexagonal: hexagonal}
+	g := &Grid{Origin: origin, A: period.a, B: period.b, Hexagonal: hexagonal}
 	r := newRuler(frame, period)
 	sites, typical := g.lit(g.grow(r))
 	if !g.fit(sites) {
@@ -93,7 +113,7 @@ func measure(frame image, period basis) *Grid {
 	}
 	width := robust.Median(each(sites, func(s site) float64 { return s.width }))
 	rise := robust.Median(each(sites, func(s site) float64 { return s.rise }))
-	g.FieldStop = rise < 0.3*width
+	g.FieldStop = reading{width: width, rise: rise}.isStop()
 	g.Window = g.cellSide()
 	if g.FieldStop {
 		g.Window = sideWithinStop(frame, sites, min(g.Window, int(width-rise+0.25)))
@@ -104,7 +124,7 @@ func measure(frame image, period basis) *Grid {
 	}
 	if g.FieldStop { // a spot's departure is a slope; only a field stop marks its lenslet's own place
 		doubt := 1.2 * math.Sqrt(robust.Median(each(sites, func(s site) float64 { return r.doubt(s.centre) })))
-		g.Distorted = g.Scatter > max(0.1, 3*doubt)
+		g.Distorted = g.Scatter > max(0.15, 3*doubt)
 	}
 	for _, s := range sites {
 		cell := Cell{s.Node, g.At(s.Node), s.contrast / typical}
@@ -157,17 +177,22 @@ func (g *Grid) fit(sites []site) bool {
 }
 
 // coherent reports whether the sites are a grid, rather than blemishes that happen to lie near its nodes:
-// most are the corner of a lit square, and most lie where their neighbours put them.
+// most have two neighbours or more, and most lie where their neighbours put them.
 func (g *Grid) coherent(sites []site) bool {
 	measured := map[Node]complex128{}
 	for _, s := range sites {
 		measured[s.Node] = s.centre
 	}
-	has := func(n Node) bool { _, ok := measured[n]; return ok }
 	var joined int
 	var misses []float64
 	for _, s := range sites {
-		if (has(s.plus(Node{1, 0})) || has(s.plus(Node{-1, 0}))) && (has(s.plus(Node{0, 1})) || has(s.plus(Node{0, -1}))) {
+		neighbours := 0
+		for _, step := range g.steps() {
+			if _, ok := measured[s.plus(step)]; ok {
+				neighbours++
+			}
+		}
+		if neighbours >= 2 {
 			joined++
 		}
 		delete(measured, s.Node)
