@@ -56,14 +56,12 @@ func Acquisition(ctx context.Context, in *instrument.Instrument, devices instrum
 
 // AcquireImat is [AcquireImat] with the set's sensor, about its reference shape.
 func (s *Set) AcquireImat(ctx context.Context, in *instrument.Instrument, devices instrument.Devices, how ImatAcquisition, progress Progress) (*Imat, error) {
-	err := s.CheckInstrument(in)
+	sensor, err := s.newMeasurer(in)
 	if err != nil {
 		return nil, err
 	}
-	how.Reference = s.Shape(len(in.Actuators()))
-	if how.Sense, err = s.sense(in); err != nil {
-		return nil, err
-	}
+	devices.Camera = checkedCamera{devices.Camera, in.Camera}
+	how.Reference, how.Sense, how.Sent = s.Shape(len(in.Actuators())), sensor.sense, sensor.Update
 	imat, err := AcquireImat(ctx, in, devices, how, progress)
 	if err == nil {
 		imat.Inputs = s.Inputs()

@@ -22,6 +22,8 @@ type ImatAcquisition struct {
 
 	// Sense measures a frame. Its results may be reused by the next call, and the covariance may be nil.
 	Sense func(instrument.Frame) (slopes, covariance []float32)
+	// Sent, if not nil, does the sensor's deferred work once the mirror has its next shape.
+	Sent func()
 }
 
 // AcquireImat shows the calibration source to the sensor, and sends a pattern of ±ε about the reference shape
@@ -168,6 +170,9 @@ func (r *imatRun) step(ctx context.Context, first bool, unit, shape []float32) e
 	}
 	if err := r.devices.Mirror.Send(shape); err != nil {
 		return err
+	}
+	if r.how.Sent != nil {
+		defer r.how.Sent()
 	}
 	row := <-r.spare
 	row.Frame, row.Slopes, row.Covariance = frame.Number, row.Slopes[:0], append(row.Covariance[:0], covariance...)

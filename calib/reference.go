@@ -32,10 +32,8 @@ const (
 // or from zero. If the set has an interaction matrix, it then finds the shape that brings the slopes nearest
 // to zero. The slopes that remain are the reference slopes. After a failure the mirror has its starting shape.
 func AcquireReference(ctx context.Context, in *instrument.Instrument, devices instrument.Devices, set *Set, progress Progress) (_ *Reference, err error) {
-	if err := set.CheckInstrument(in); err != nil {
-		return nil, err
-	}
-	sense, err := set.sense(in)
+	devices.Camera = checkedCamera{devices.Camera, in.Camera}
+	sensor, err := set.newMeasurer(in)
 	if err != nil {
 		return nil, err
 	}
@@ -63,11 +61,12 @@ func AcquireReference(ctx context.Context, in *instrument.Instrument, devices in
 			return nil, err
 		}
 		for range count {
-			frame, err := acquire(ctx, in, devices.Camera)
+			frame, err := devices.Camera.Acquire(ctx)
 			if err != nil {
 				return nil, err
 			}
-			mean.add(sense(frame))
+			mean.add(sensor.sense(frame))
+			sensor.Update()
 			taken++
 			done(taken)
 		}
@@ -84,22 +83,11 @@ func settle(ctx context.Context, in *instrument.Instrument, devices instrument.D
 		return err
 	}
 	for range int(in.Mirror.Delay) + 3 {
-		if _, err := acquire(ctx, in, devices.Camera); err != nil {
+		if _, err := devices.Camera.Acquire(ctx); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func acquire(ctx context.Context, in *instrument.Instrument, camera instrument.Camera) (instrument.Frame, error) {
-	if err := ctx.Err(); err != nil {
-		return instrument.Frame{}, err
-	}
-	frame, err := camera.Acquire(ctx)
-	if err == nil {
-		err = in.Camera.CheckFrame(frame)
-	}
-	return frame, err
 }
 
 // flattener returns the damped Gauss-Newton step, shape ← shape - (GᵀG + λI)⁻¹·Gᵀ·slopes. The damping, a

@@ -1,6 +1,7 @@
 package calib
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -130,16 +131,39 @@ func (s *Set) NewSensor(in *instrument.Instrument) (wfs.Sensor, error) {
 	return wfs.New(in.Sensor, &s.Detector.Detector, &s.Geometry.Geometry, in)
 }
 
-// sense returns a function that measures a camera's frames with a new sensor. Its results are reused.
-func (s *Set) sense(in *instrument.Instrument) (func(instrument.Frame) (slopes, covariance []float32), error) {
-	sensor, err := s.NewSensor(in)
-	if err != nil {
-		return nil, err
+// measurer is a sensor for a camera's frames.
+type measurer struct {
+	wfs.Sensor
+	result *wfs.Measurement
+}
+
+func (s *Set) newMeasurer(in *instrument.Instrument) (measurer, error) {
+	if err := s.CheckInstrument(in); err != nil {
+		return measurer{}, err
 	}
-	m := wfs.NewMeasurement(len(s.Geometry.Centres))
-	return func(frame instrument.Frame) (slopes, covariance []float32) {
-		sensor.Update() // of the frame before, so that the mirror does not wait for this one's
-		sensor.Measure(m, frame.Pixels)
-		return m.Slopes, m.Covariance
-	}, nil
+	sensor, err := s.NewSensor(in)
+	return measurer{sensor, wfs.NewMeasurement(len(s.Geometry.Centres))}, err
+}
+
+// sense measures a frame, and reuses its results.
+func (m measurer) sense(frame instrument.Frame) (slopes, covariance []float32) {
+	m.Measure(m.result, frame.Pixels)
+	return m.result.Slopes, m.result.Covariance
+}
+
+// checkedCamera refuses frames of the wrong size, and stops as soon as the context ends.
+type checkedCamera struct {
+	instrument.Camera
+	settings instrument.CameraSettings
+}
+
+func (c checkedCamera) Acquire(ctx context.Context) (instrument.Frame, error) {
+	if err := ctx.Err(); err != nil {
+		return instrument.Frame{}, err
+	}
+	frame, err := c.Camera.Acquire(ctx)
+	if err == nil {
+		err = c.settings.CheckFrame(frame)
+	}
+	return frame, err
 }

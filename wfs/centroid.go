@@ -9,10 +9,11 @@ import (
 // centroid solves the spot sensor's equation by Newton's method, from the track's position. With m the
 // first and M the second central moments under a Gaussian of variance σ², the step is (I - M/σ²)⁻¹·m.
 func (s *spots) centroid(t *spotTrack) bool {
-	widest := larger(float32(s.side*s.side)/36, narrowestWeight)
+	window := float32(s.side - 2*s.rim)
+	widest := larger(window*window/30, narrowestWeight)
 	for range spotRounds {
 		s.weigh(t)
-		s.mend(t.background)
+		s.mend(t)
 		sum, first, second := s.moments(t)
 		if !(sum > 0) {
 			return false
@@ -22,19 +23,20 @@ func (s *spots) centroid(t *spotTrack) bool {
 		gain := covariance{slope.yy, -slope.xy, slope.xx}.times(1 / (slope.xx*slope.yy - slope.xy*slope.xy))
 		step := gain.apply(first).within(1.5 * sqrt(t.weighting))
 		t.position = t.position.plus(step)
-		if !(t.position.minus(s.middle()).reach() < float32(s.side)/2-1) {
+		if !(t.position.minus(s.middle()).reach() < window/2) {
 			return false
 		}
 		// A Gaussian spot of variance s² has gain 1 + s²/σ², and that many times the weighted flux.
 		growth := (gain.xx + gain.yy) / 2
-		wanted := clamp(2*(growth-1)*t.weighting, narrowestWeight, widest)
+		wanted := clamp(1.25*(growth-1)*t.weighting, narrowestWeight, widest)
 		if step.dot(step) < 0.03*t.weighting && abs(wanted-t.weighting) < 0.5*t.weighting {
 			t.position = t.position.minus(step)
 			variance, scatter := s.propagate(t)
 			t.position, t.flux, t.signal = t.position.plus(step), sum*growth, sum/sqrt(variance)
 			t.spread = gain.sandwich(scatter).times(1 / (sum * sum))
+			t.size = (growth - 1) * t.weighting
 			t.weighting += 0.3 * (wanted - t.weighting)
-			return growth < 3 // or else it is a slope or a ridge, not a spot
+			return growth < 5 // or else it is a slope or a ridge, not a spot
 		}
 		t.weighting = clamp(wanted, t.weighting/2, 2*t.weighting)
 	}
@@ -71,7 +73,9 @@ func (s *spots) weigh(t *spotTrack) {
 
 // mend replaces the pixels under the Gaussian that are bad, or that stand alone as a cosmic ray does, with
 // the mean of their neighbours. A saturated pixel keeps its value. All of these get a low precision.
-func (s *spots) mend(background float32) {
+func (s *spots) mend(t *spotTrack) {
+	// How many times its neighbours' mean a pixel of the spot itself may be, with room for speckles.
+	background, peak := t.background, clamp(1.5+4/(t.size*t.size), 3, 12)
 	values, weights, stride := s.value.Data, s.weight.Data, s.value.Stride
 	for y := s.box.bottom; y < s.box.top; y++ {
 		for x := s.box.left; x < s.box.right; x++ {
@@ -90,7 +94,7 @@ func (s *spots) mend(background float32) {
 			switch {
 			case weight == 0:
 				mean = larger(excess, mean)
-			case count < 3 || excess < 12*mean || excess*excess < 12*variance:
+			case count < 3 || excess < peak*mean || excess*excess < 12*variance:
 				continue
 			}
 			values[at], weights[at] = background+mean, 1/(0.1*mean*mean+variance+1e-20)

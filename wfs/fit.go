@@ -11,6 +11,7 @@ type fit struct {
 	freedom      float32        // degrees of freedom
 	variation    float32        // χ² of a constant alone
 	chi2         float32
+	fading       float32 // share of the gradients that a unit of blur takes away
 
 	shift      vector     // δx, δy
 	blur       float32    // δb
@@ -63,18 +64,19 @@ func (s *Scene) enqueue(sub *subImage) {
 		return sums[pixels.At(i, i)] - sums[pixels.At(constantColumn, i)]*(sums[pixels.At(constantColumn, i)]/weight)
 	}
 	f.level, f.variation = sums[pixels.At(constantColumn, valuePlane)]/weight, variation(valuePlane)
+	f.fading = 2 * variation(blurPlane) / (variation(shiftXPlane) + variation(shiftYPlane)) // by parts, as ∂M/∂b = ∇²M/2
 	f.freedom = s.usableCells(sub) - terms
 
 	// A prior of variance p on a term x adds noise/(α²·p) to the diagonal for α·x, with α² from the contrasts.
 	// Those on shift and blur only damp a step. Those on the odd modes are Kolmogorov's, about half of the
-	// last frame's amplitudes, and face the misfit in its own band.
+	// last frame's amplitudes; those modes reach beyond the band of the shift, so they face half its excess.
 	scale2 := larger(f.variation, 1) / variation(imagePlane)
 	noise, width := sub.misfit/scale2, s.taps.detail+s.taps.blur[sub.level]
 	sums[0] = weight
 	sums[pixels.At(shiftXPlane, shiftXPlane)] += 2 * noise / s.taps.detail
 	sums[pixels.At(shiftYPlane, shiftYPlane)] += 2 * noise / s.taps.detail
 	sums[pixels.At(blurPlane, blurPlane)] += 16 * noise / (width * width)
-	odd, carried := noise*(1+1.3*s.taps.detail*(sub.misfit-1))/s.aberration, 0.5*sqrt(scale2)
+	odd, carried := (1+s.inBand(sub.misfit))/2/scale2/s.aberration, 0.5*sqrt(scale2)
 	for mode, last := range sub.odd {
 		i, expected := firstOddPlane+mode, carried*last
 		sums[pixels.At(i, i)] += odd
@@ -113,7 +115,10 @@ func (s *Scene) flush() {
 		unscale := 1 / f.scale()
 		noise := -sub.misfit * unscale * unscale // the sweep leaves the inverse negated
 		f.shift = vector{f.coefficients[shiftXPlane], f.coefficients[shiftYPlane]}.times(unscale)
-		f.blur = f.coefficients[blurPlane] * unscale
+		// Beyond first order, a shift δ looks like a blur of δ²/2 and fades the gradients like one of δ²/4.
+		square := f.shift.dot(f.shift)
+		f.blur = f.coefficients[blurPlane]*unscale - square/2
+		f.shift = f.shift.times(1 / clamp(1-f.fading*(f.blur+square/4), 0.7, 1.4))
 		f.spread = covariance{
 			systems[pixels.At(shiftXPlane, shiftXPlane)][lane], systems[pixels.At(shiftXPlane, shiftYPlane)][lane],
 			systems[pixels.At(shiftYPlane, shiftYPlane)][lane],

@@ -2,6 +2,7 @@ package wfs
 
 import (
 	"math"
+	"slices"
 
 	"github.com/aokit/aokit/internal/pixels"
 )
@@ -36,6 +37,7 @@ type reference struct {
 	anchor   subImage
 	scratch  pixels.Plane
 	ones     []float32
+	interior []float32 // less at a window's edge, where the gradient rests on cells that it does not see
 }
 
 func newReference(l *layout, optics []lensletOptics, memory float64) reference {
@@ -44,15 +46,14 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 		layout: l, memory: memory, padded: pixels.NewPlane(l.side+2*opticsHalf, l.side+2*opticsHalf+1),
 		information: plane(), confidence: plane(), overlap: pixels.NewPlane(2*l.reach+1, 2*l.reach+1),
 		visits: pixels.NewPlane(l.side+l.cells, l.side+l.cells+1), scratch: pixels.NewPlane(l.side, l.side+l.cells),
-		evidence: newEvidence(l), ones: make([]float32, l.cells),
+		evidence: newEvidence(l), ones: slices.Repeat([]float32{1}, l.cells),
 	}
 	if !(memory > 0) {
 		r.memory = defaultMemory
 	}
 	r.image, r.powers = r.padded.From(opticsHalf, opticsHalf), [3]pixels.Plane{r.confidence, plane(), plane()}
-	for i := range r.ones {
-		r.ones[i] = 1
-	}
+	r.interior = slices.Clone(r.ones)
+	r.interior[0], r.interior[l.cells-1] = 0.6, 0.6
 	for _, o := range optics {
 		view := lensletView{optics: o}
 		for i := range view.planes {
@@ -76,15 +77,15 @@ func (r *reference) visit(x, y int) *float32 {
 	return &r.visits.From(r.margin+r.cells-1+x, r.margin+r.cells-1+y).Data[0]
 }
 
-// boxSum sets dst(x, y) to the sum of src over the window that starts at (x, y).
-func (r *reference) boxSum(dst, src pixels.Plane, side int) {
-	pixels.Correlate(r.scratch, src, side, side+r.cells-1, pixels.Line(r.ones, 1))
-	pixels.Correlate(dst, r.scratch, side, side, pixels.Line(r.ones, r.scratch.Stride))
+// boxSum sets dst(x, y) to the weighted sum of src over the window that starts at (x, y).
+func (r *reference) boxSum(dst, src pixels.Plane, side int, taps []float32) {
+	pixels.Correlate(r.scratch, src, side, side+r.cells-1, pixels.Line(taps, 1))
+	pixels.Correlate(dst, r.scratch, side, side, pixels.Line(taps, r.scratch.Stride))
 }
 
 // assess sets each cell's confidence from how often windows have covered it of late.
 func (r *reference) assess() {
-	r.boxSum(r.confidence, r.visits, r.side)
+	r.boxSum(r.confidence, r.visits, r.side, r.interior)
 	most := float32(1e-30)
 	for y := range r.side {
 		for _, covered := range r.confidence.Row(y, r.side) {
@@ -121,7 +122,7 @@ func (r *reference) publish() {
 	}
 	r.epoch++
 	r.repeatEdges(opticsHalf, opticsHalf, r.side)
-	r.boxSum(r.overlap, r.confidence.From(tapsHalf, tapsHalf), 2*r.reach+1)
+	r.boxSum(r.overlap, r.confidence.From(tapsHalf, tapsHalf), 2*r.reach+1, r.ones)
 }
 
 // repeatEdges fills the padded image outside a square with the square's nearest values.

@@ -10,8 +10,8 @@ const (
 
 	// Templates are made anew when the fit ends this far from them, in units of the reference's detail √b₀
 	// and in blur levels. Between frames, where time is cheaper, the limit is a third of that.
-	linearShift  = 0.36
-	linearLevels = 3
+	linearShift  = 0.48
+	linearLevels = 4
 
 	surprise = 3 // a misfit this many times the usual one prompts a look for outliers, and a search
 )
@@ -172,14 +172,18 @@ func (s *Scene) settle(sub *subImage) {
 	}
 }
 
-// covariance returns the covariance of a sub-image's position, in cells². That of white residuals is widened
-// twice. A misfit beyond the noise comes from the optics, so it lies at the very frequencies that carry the
-// shift. And the fitted odd modes are only the first order of the aberrations. The two coefficients are
-// maximum-likelihood fits to the errors on diffraction-limited images of Kolmogorov turbulence.
+// inBand returns the residuals' power at the frequencies that carry the shift, over that of the noise. A
+// misfit beyond the noise comes through the optics, so it crowds into that band.
+func (s *Scene) inBand(misfit float32) float32 { return 1 + (1+6*s.taps.detail)*(misfit-1) }
+
+// covariance returns the covariance of a sub-image's position, in cells². It is that of white residuals,
+// widened to their power in the band, and again because the odd modes are only the first order of the
+// aberrations. The factors 6 and 0.35 are maximum-likelihood fits to the errors on simulated diffractive images.
 func (s *Scene) covariance(sub *subImage) covariance {
-	misfit, unfitted := sub.fit.misfit(), float32(0)
+	misfit := sub.fit.misfit()
+	power := s.inBand(misfit)
 	if s.knowsOptics {
-		unfitted = 0.4 * s.aberration
+		power += 0.35 * s.aberration * misfit
 	}
-	return sub.fit.spread.times(misfit / sub.misfit * (1 + 2.9*s.taps.detail*(misfit-1) + unfitted))
+	return sub.fit.spread.times(power / sub.misfit)
 }

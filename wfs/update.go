@@ -35,7 +35,7 @@ const patience = 20
 
 // tune updates the running statistics, and returns the mean position of the images that were tracked.
 func (s *Scene) tune() (common vector) {
-	var tracked, unmatched, aberration, product, square float32
+	var tracked, aberration, product, square float32
 	for i := range s.subs {
 		sub := &s.subs[i]
 		step := sub.position.minus(sub.previous)
@@ -51,13 +51,10 @@ func (s *Scene) tune() (common vector) {
 			common = common.plus(sub.position).minus(s.windows.all[i].centre.times(1 / s.bin))
 		} else {
 			step, sub.odd = vector{}, [oddModes]float32{}
-			if sub.fit.hasDetail() && s.structured(sub) {
-				unmatched++
-			}
 		}
 		sub.previous, sub.step = sub.position, step
 	}
-	if s.adrift++; unmatched <= max(3*tracked, float32(len(s.subs))/4) {
+	if s.adrift++; 4*tracked > float32(len(s.subs)) || !s.showsAnotherScene(int(tracked)) {
 		s.adrift = 0
 	}
 	if tracked == 0 {
@@ -67,6 +64,19 @@ func (s *Scene) tune() (common vector) {
 	s.momentum.product += 0.05 * (product - s.momentum.product)
 	s.momentum.square += 0.05 * (square - s.momentum.square)
 	return common.times(1 / tracked)
+}
+
+// showsAnotherScene tells a reference that is out of date from a cloud, by a sample of the sub-images:
+// many of them are lost although they hold a pattern.
+func (s *Scene) showsAnotherScene(tracked int) bool {
+	const sample = 8
+	unmatched := 0
+	for k := range sample {
+		if sub := &s.subs[k*len(s.subs)/sample]; !sub.tracked && s.structured(sub) {
+			unmatched++
+		}
+	}
+	return 4*unmatched > sample && unmatched*len(s.subs) > 3*tracked*sample
 }
 
 // tuneNoise corrects the detector's precisions by a common factor, from one sub-image's residuals.

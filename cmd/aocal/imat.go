@@ -13,15 +13,18 @@ import (
 	"github.com/aokit/aokit/telemetry"
 )
 
+var imatProducts = command.Products{Detector: command.Required, Geometry: command.Required, Reference: command.IfNamed}
+
 var imatCommand = command.Command{
 	Name:    "imat",
 	Summary: "measure the interaction matrix and the delay",
 	Details: "Estimates how each actuator moves each slope, from any pattern of perturbations, in open or closed loop.\n" +
+		"Without --from, it perturbs the mirror about the shape of --reference, in front of the calibration source.\n" +
 		"Without --tau-abs and --tau-rel, the threshold is chosen from the error bars.\n\n" +
 		"aocal imat --from probed.fits -o imat.fits",
 	From:   "reduce the native or plain telemetry in these `FILES`",
 	Output: "imat.fits",
-	Flags: []cli.Flag{
+	Flags: append(imatProducts.Flags(), []cli.Flag{
 		&cli.StringFlag{Name: "estimator", Usage: "`NAME`: known, empirical or whitened", DefaultText: "the best that the frames allow"},
 		&cli.Float64Flag{Name: "tau-abs", Usage: "drop pairs no longer than `X` pixels per unit command", DefaultText: "none"},
 		&cli.Float64Flag{Name: "tau-rel", Usage: "drop pairs no longer than `X` times the longest", DefaultText: "none"},
@@ -30,7 +33,7 @@ var imatCommand = command.Command{
 		&cli.Float64Flag{Name: "epsilon", Usage: "acquiring: strength `X` of the perturbations", DefaultText: "the instrument's"},
 		&cli.IntFlag{Name: "frames", Usage: "acquiring: send `N` patterns", DefaultText: "the instrument's"},
 		&cli.StringFlag{Name: "pattern", Value: "random", Usage: "acquiring: `NAME` is random, push-pull or hadamard"},
-	},
+	}...),
 	Run: runImat,
 }
 
@@ -42,10 +45,12 @@ func runImat(call *command.Call) error {
 	if err := atomicfile.Check(call.Output); err != nil {
 		return err
 	}
-	if err := call.Require("from"); err != nil {
-		return err
+	var imat *calib.Imat
+	if len(call.From) > 0 {
+		imat, err = reduceImat(call, how.ImatOptions)
+	} else {
+		imat, err = acquireImat(call, how)
 	}
-	imat, err := reduceImat(call, how.ImatOptions)
 	if err != nil {
 		return err
 	}
@@ -71,7 +76,7 @@ func imatSettings(call *command.Call) (calib.ImatAcquisition, error) {
 	if call.IsSet("threshold-by") && !call.IsSet("tau-rel") {
 		return how, errors.New("--threshold-by has no effect without --tau-rel; give that too")
 	}
-	for _, name := range []string{"epsilon", "frames", "pattern"} {
+	for _, name := range []string{"epsilon", "frames", "pattern", "calibration", "detector", "geometry", "reference", "sensor"} {
 		if call.IsSet(name) && len(call.From) > 0 {
 			return how, fmt.Errorf("--%s is for acquiring, and a recording has its own; leave it out with --from", name)
 		}
@@ -89,6 +94,18 @@ func imatSettings(call *command.Call) (calib.ImatAcquisition, error) {
 		return how, err
 	}
 	return how, how.Validate()
+}
+
+func acquireImat(call *command.Call, how calib.ImatAcquisition) (*calib.Imat, error) {
+	set, err := call.ReadProducts(imatProducts)
+	if err != nil {
+		return nil, err
+	}
+	devices, err := call.OpenDevices()
+	if err != nil {
+		return nil, err
+	}
+	return set.AcquireImat(call.Context.Context, call.Instrument, devices, how, call.Progress)
 }
 
 func reduceImat(call *command.Call, options calib.ImatOptions) (*calib.Imat, error) {
