@@ -13,7 +13,7 @@ import (
 )
 
 // mostDenseSlopes is the size above which [fractal] is faster than [wavefront].
-const mostDenseSlopes = 480
+const mostDenseSlopes = 600
 
 // fractal solves the law of [wavefrontWeights] by FRiM, in a fixed number of iterations that start from
 // the last wavefront. Each costs O(N).

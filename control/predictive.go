@@ -44,7 +44,8 @@ type predictive struct {
 
 // record is how prediction has fared.
 type record struct {
-	modelled   bool    // whether there are weights that have not rung
+	modelled   bool    // whether there are weights
+	rang       bool    // whether they made the loop ring
 	predicting bool    // whether they are in use
 	advantage  float64 // of predicted over plain: a running mean from -1 to 1
 	caution    float64 // raises the ridge after ringing
@@ -84,7 +85,7 @@ func (l *predictive) command(dst []float32, f *frame) {
 }
 
 func (l *predictive) advance(f *frame, seen *conditions) {
-	if l.modelled && f.measured && l.sound >= windowLength {
+	if l.modelled && !l.rang && f.measured && l.sound >= windowLength {
 		l.score(f, seen)
 	}
 	l.wavefront.advance(f, seen)
@@ -129,7 +130,7 @@ func (l *predictive) screen(f *frame) {
 	}
 	// A model can foresee the ringing that it causes itself, as with a wrong delay, so the score misses that.
 	if l.recentStep += (min(step, wild) - l.recentStep) / 8; l.predicting && l.recentStep > 2.5*l.step.value {
-		l.modelled, l.caution, l.due = false, min(2*l.caution+1, 100), l.learner.Seen
+		l.rang, l.caution, l.due = true, min(2*l.caution+1, 100), l.learner.Seen
 	}
 }
 
@@ -153,7 +154,7 @@ func (l *predictive) learn() {
 		l.due = l.learner.Seen + min(l.learner.Seen, refitPeriod)
 	}
 	if l.learner.Work() {
-		l.modelled = true
+		l.modelled, l.rang = true, false
 		l.adoptWeights()
 	}
 }
@@ -172,7 +173,7 @@ func (l *predictive) adoptWeights() {
 func (l *predictive) predict(f *frame) {
 	const margin = 0.002
 	copy(l.plain, l.expected)
-	if !l.modelled || l.sound < windowLength {
+	if !l.modelled || l.rang || l.sound < windowLength {
 		l.predicting = false
 		return
 	}

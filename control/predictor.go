@@ -60,7 +60,8 @@ func ImportPredictor(c Controller, model Predictor) error {
 		l.learner.Weights.Set(i, j, float32(model.Weights.At(k/cols, k%cols)))
 	}
 	// A fit to fewer examples than this would be worse than the model.
-	l.due, l.modelled, l.advantage, l.sound, l.predicting = max(l.due, learningMemory/2), true, 0, 0, false
+	l.due = max(l.due, learningMemory/2)
+	l.record = record{modelled: true, step: l.step}
 	l.adoptWeights()
 	return nil
 }

@@ -11,14 +11,19 @@ import (
 
 // prior is what is expected of the turbulence when μ is 1: the best commands then have a mean variance of 1.
 type prior struct {
-	*optics.Statistics
-	name      string
-	unitPower float64 // self-tuning sets μ to this over the slopes' power
+	*optics.Statistics // nil for the identity
+	name               string
+	unitPower          float64 // self-tuning sets μ to this over the slopes' power
 }
 
 // prior returns the named prior. With no name it is Kolmogorov's if the layout is known.
 func (d *design) prior(name string) (prior, error) {
-	if name != "identity" {
+	const mostActuators = 1000 // the statistics are dense, and their cost grows as the cube
+	if free := len(d.wiring.free); free > mostActuators {
+		if name == "kolmogorov" {
+			return prior{}, fmt.Errorf("this law's Kolmogorov prior takes at most %d actuators, not %d; choose the controller wavefront, or the prior \"identity\"", mostActuators, free)
+		}
+	} else if name != "identity" {
 		model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
 		switch {
 		case err == nil:
@@ -32,8 +37,8 @@ func (d *design) prior(name string) (prior, error) {
 	// Turbulence is strongest in the smooth modes, which make the least slope. A white prior has to be this
 	// much wider than the slopes suggest, so as not to hold those back.
 	const width = 50
-	white := optics.White(d.free)
-	return prior{white, "identity", white.Slopes.Trace() / float64(white.Slopes.SymmetricDim()) / width}, nil
+	rows, free := d.free.Dims()
+	return prior{nil, "identity", d.columnPower() * float64(free) / float64(rows) / width}, nil
 }
 
 func (d *design) kolmogorov(model *optics.Model) (prior, error) {

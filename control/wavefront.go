@@ -8,6 +8,7 @@ import (
 
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/optics"
 )
 
 // wavefrontWeights are the terms of the estimate on a fine grid, whichever way it is solved:
@@ -77,6 +78,9 @@ func newWavefront(settings instrument.Controller, d *design) (*wavefront, error)
 	prior, err := d.prior(settings.Prior)
 	if err != nil {
 		return nil, err
+	}
+	if prior.Statistics == nil {
+		prior.Statistics = optics.White(d.free)
 	}
 	var eigen mat.EigenSym
 	if !eigen.Factorize(prior.Slopes, true) {

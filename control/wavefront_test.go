@@ -72,7 +72,7 @@ func TestEachLawBeatsTheOneBefore(t *testing.T) {
 
 func TestLargeSystemsUseFRiM(t *testing.T) {
 	in := instrument.Themis()
-	in.Pupil, in.Lenslets, in.Mirror.Mask = instrument.Pupil{Diameter: 1.71, Obstruction: 0.2}, instrument.Lenslets{Grid: 19}, nil
+	in.Pupil, in.Lenslets, in.Mirror.Mask = instrument.Pupil{Diameter: 1.89, Obstruction: 0.2}, instrument.Lenslets{Grid: 21}, nil
 	w := newWorld(t, in, 4)
 	c := mustNew(t, instrument.Controller{Name: "wavefront"}, w.plant())
 	if _, ok := c.(*controller).law.(*fractal); !ok {
