@@ -38,14 +38,14 @@ func typicalVariance(variances []float32, freedom int) float64 {
 
 // readNoise marks the pixels that are blank, hot, stuck or noisy in the dark, and pools the variance of the rest.
 func (f *detectorFit) readNoise() error {
-	dark := f.dark
+	dark, least := f.dark, f.leastVariance()
 	typical := typicalVariance(dark.Variance, dark.freedom)
-	noisy := max(typical, f.leastVariance()) * max(noisyInDark, 2*chanceExcess(dark.freedom))
+	noisy := max(typical, least) * max(noisyInDark, 2*chanceExcess(dark.freedom))
 	excess := robust.LocalMedian(dark.Mean, f.Width)
 	for i := range excess {
 		excess[i] = dark.Mean[i] - excess[i]
 	}
-	hot := hotDeviations * max(robust.Deviation(excess), math.Sqrt(max(typical, f.leastVariance())))
+	hot := hotDeviations * max(robust.Deviation(excess), math.Sqrt(max(typical, least)))
 	// A sound pixel repeats its value with a chance of about 0.4/σ a frame.
 	mustVary := float64(dark.freedom)*math.Log(0.4/math.Sqrt(typical)) < math.Log(falseAlarm)
 
@@ -60,7 +60,7 @@ func (f *detectorFit) readNoise() error {
 		return fmt.Errorf("%s has mostly clipped, blank or stuck pixels; take it again with the shutter closed", dark.Name)
 	}
 	mean := sum / good
-	if mean < f.leastVariance() {
+	if mean < least {
 		f.warnf("%s shows almost no noise, so that of rounding is assumed; raise the camera's black level or gain", dark.Name)
 	}
 	// A sample variance v of a true σ² has E[v²] = σ⁴·(1 + 2/ν), which tells the pixels' true spread.
@@ -71,9 +71,9 @@ func (f *detectorFit) readNoise() error {
 	}
 	f.floor = make([]float64, len(f.bad))
 	for i, v := range dark.Variance {
-		f.floor[i] = max(mean+trust*(float64(v)-mean), f.leastVariance())
+		f.floor[i] = max(mean+trust*(float64(v)-mean), least)
 	}
-	f.ReadNoise = math.Sqrt(max(mean, f.leastVariance()))
+	f.ReadNoise = math.Sqrt(max(mean, least))
 	return nil
 }
 

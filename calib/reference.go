@@ -101,7 +101,7 @@ func (r *Reference) flattener(imat *mat.Dense, limit float32) func() {
 		normal.SetSym(j, j, normal.At(j, j)+damping)
 	}
 	var cholesky mat.Cholesky
-	cholesky.Factorize(&normal) // positive definite, by the damping
+	_ = cholesky.Factorize(&normal) // positive definite, by the damping
 	return func() {
 		slopes, step := mat.NewVecDense(rows, nil), mat.NewVecDense(actuators, nil)
 		for i, value := range r.Slopes {

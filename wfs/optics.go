@@ -137,7 +137,7 @@ func (a aperture) phaseModes() *mat.Dense {
 	basis := q.Slice(0, n, 3, polynomials)
 	projected.Product(basis.T(), kolmogorov, basis)
 	var eigen mat.EigenSym
-	eigen.Factorize(mat.NewSymDense(polynomials-3, projected.RawMatrix().Data), true)
+	_ = eigen.Factorize(mat.NewSymDense(polynomials-3, projected.RawMatrix().Data), true)
 	eigen.VectorsTo(&vectors)
 	variances := eigen.Values(nil)
 	modes.Mul(basis, &vectors)
@@ -176,7 +176,7 @@ func newFilterDesign(cellsPerWave float64) filterDesign {
 		normal.SetSym(t, t, normal.At(t, t)+ridge)
 	}
 	var cholesky mat.Cholesky
-	cholesky.Factorize(&normal) // positive definite, by the ridge
+	_ = cholesky.Factorize(&normal) // positive definite, by the ridge
 	_ = cholesky.SolveTo(d.solve, response.T())
 	return d
 }
@@ -202,7 +202,7 @@ func (d filterDesign) optics(a aperture) lensletOptics {
 	changes.Mul(byPhase, a.phaseModes())
 	changes.Apply(func(u, _ int, v float64) float64 { return v * d.weight[u] / norm }, &changes)
 	var svd mat.SVD
-	svd.Factorize(&changes, mat.SVDThinU)
+	_ = svd.Factorize(&changes, mat.SVDThinU)
 	svd.UTo(&strongest)
 
 	o := plainOptics()

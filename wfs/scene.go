@@ -167,7 +167,10 @@ func (s *Scene) linearNear(sub *subImage, position vector, blur, share float32) 
 // settle accepts the last fit, or leaves the sub-image lost at its predicted position.
 func (s *Scene) settle(sub *subImage) {
 	position, blur := s.estimate(sub)
-	if sub.tracked = sub.fit.matches() && position.reach() < float32(s.reach); sub.tracked {
+	// A faint image that is more blurred than any template would lead its fit astray.
+	c := s.covariance(sub)
+	smeared := blur >= s.taps.blur[blurLevels-1] && c.xx+c.yy > 0.1*s.taps.detail
+	if sub.tracked = sub.fit.matches() && !smeared && position.reach() < float32(s.reach); sub.tracked {
 		sub.position, sub.blur = position, blur
 	}
 }
