@@ -1,6 +1,10 @@
 package control
 
-import "math"
+import (
+	"math"
+
+	"github.com/aokit/aokit/internal/snapshot"
+)
 
 // memory is the number of frames over which the conditions are averaged.
 const memory = 500
@@ -145,4 +149,20 @@ func (c *conditions) estimate(i int) {
 	c.covariance[3*i] = float32((1-pooled)*h.xx + pooled*c.variance())
 	c.covariance[3*i+1] = float32((1 - pooled) * h.xy)
 	c.covariance[3*i+2] = float32((1-pooled)*h.yy + pooled*c.variance())
+}
+
+func (c *conditions) walk(s *snapshot.Codec) {
+	for _, a := range []*average{&c.total, &c.spread, &c.change, &c.noise} {
+		a.walk(s)
+	}
+	snapshot.Numbers(s, &c.ringing.product, &c.ringing.power, &c.ringing.weight, &c.ringing.damping)
+	snapshot.Values(s, c.covariance)
+	for i := range c.subs {
+		h := &c.subs[i]
+		for k := range h.past {
+			h.past[k].walk(s)
+		}
+		s.Int(&h.run, len(h.past))
+		snapshot.Numbers(s, &h.xx, &h.xy, &h.yy, &h.estimates)
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/optics"
+	"github.com/aokit/aokit/internal/snapshot"
 )
 
 // Controller is a control law and its state. It is not safe for use by several goroutines at once.
@@ -35,6 +36,8 @@ type law interface {
 	resume(from law, f *frame, seen *conditions)
 	// describe fills in the law's own settings.
 	describe(settings *instrument.Controller)
+	// walk saves or loads the law's state. After loading, the law is prepared for the next frame.
+	walk(s *snapshot.Codec, f *frame, seen *conditions)
 }
 
 // New returns the controller that the settings name. It keeps no reference to its arguments.
@@ -69,7 +72,7 @@ func assemble(settings instrument.Controller, plant Plant, newLaw func(instrumen
 	}
 	rows, actuators := plant.Imat.Dims()
 	c := &controller{
-		name: settings.Name, wiring: d.wiring, imat: d.pack(plant.Imat),
+		name: settings.Name, delay: plant.Delay, wiring: d.wiring, imat: d.pack(plant.Imat),
 		frame: newFrame(rows/2, len(d.wiring.free)), seen: newConditions(rows/2, d.unit, plant.Delay),
 		row: linalg.Vector(actuators), perturbation: linalg.Vector(actuators),
 		work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
@@ -84,12 +87,15 @@ func assemble(settings instrument.Controller, plant Plant, newLaw func(instrumen
 	}
 	c.fried = d.fried
 	c.law.resume(nil, c.frame, c.seen)
+	c.fingerprint = c.identify()
 	return c, nil
 }
 
 // controller does what all laws share: it follows the mirror, weighs the slopes and guards the commands.
 type controller struct {
 	name                string
+	fingerprint         uint64
+	delay               float64
 	law                 law
 	wiring              *wiring
 	imat                *linalg.Matrix
@@ -98,7 +104,7 @@ type controller struct {
 	seen                *conditions
 	rows, perturbations *delay.Line
 	row, perturbation   []float32 // the last that were applied
-	work, free          []float32
+	work, free          []float32 `state:"scratch"`
 }
 
 func (c *controller) Command(dst, slopes, covariance []float32) {

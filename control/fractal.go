@@ -10,6 +10,7 @@ import (
 	"github.com/aokit/aokit/internal/frim"
 	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/optics"
+	"github.com/aokit/aokit/internal/snapshot"
 )
 
 // mostDenseSlopes is the size above which [fractal] is faster than [wavefront].
@@ -20,14 +21,15 @@ const mostDenseSlopes = 600
 type fractal struct {
 	wavefrontWeights
 	unit       float32
-	muScale    float64 // the solver's μ over ours
-	solver     *frim.Solver
-	projector  *projector
+	muScale    float64       // the solver's μ over ours
+	solver     *frim.Solver  `state:"scratch"`
+	projector  *projector    `state:"scratch"`
 	correction linalg.Sparse // G - S·M
 
-	last, next     []float32 // u = K⁻¹·w
+	last           []float32 // u = K⁻¹·w
+	next           []float32 `state:"scratch"`
 	slopes, offset []float32 // S·w_prev and (G - S·M)·a_prev
-	phase, miss    []float32
+	phase, miss    []float32 `state:"scratch"`
 }
 
 func newFractal(settings instrument.Controller, d *design) (*fractal, error) {
@@ -124,4 +126,10 @@ func (l *fractal) resume(from law, f *frame, seen *conditions) {
 		copy(l.last, old.last)
 	}
 	l.advance(f, seen)
+}
+
+func (l *fractal) walk(s *snapshot.Codec, f *frame, seen *conditions) {
+	if snapshot.Values(s, l.last); s.Loading() {
+		l.advance(f, seen)
+	}
 }

@@ -13,12 +13,12 @@ type frame struct {
 	perturbation []float32 // the perturbation's share of that
 
 	measured   bool      // whether the rest belongs to this frame
-	stated     bool      // whether the covariance came with the slopes
-	slopes     []float32 // d, zero where lost
-	open       []float32 // y, zero where lost
-	covariance []float32 // C, undefined where lost
+	stated     bool      `state:"scratch"` // whether the covariance came with the slopes
+	slopes     []float32 `state:"scratch"` // d, zero where lost
+	open       []float32 `state:"scratch"` // y, zero where lost
+	covariance []float32 `state:"scratch"` // C, undefined where lost
 	usable     []bool
-	lost       int // how many are not usable
+	lost       int `state:"scratch"` // how many are not usable
 }
 
 func newFrame(subs, free int) *frame {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/snapshot"
 )
 
 // integrator is the law a ← (1 - leak)·a - gain·G‡·d, where G‡ is the pseudo-inverse of G less its
@@ -19,8 +20,8 @@ type integrator struct {
 	dropped         int
 	safeGain        float64
 	inverse         *linalg.Matrix // G‡
-	gaps            *gaps
-	slopes, answers []float32
+	gaps            *gaps          `state:"scratch"`
+	slopes, answers []float32      `state:"scratch"`
 }
 
 func newIntegrator(settings instrument.Controller, d *design) (*integrator, error) {
@@ -76,6 +77,10 @@ func (l *integrator) advance(_ *frame, seen *conditions) {
 }
 
 func (l *integrator) resume(_ law, f *frame, seen *conditions) { l.advance(f, seen) }
+
+func (l *integrator) walk(s *snapshot.Codec, _ *frame, _ *conditions) {
+	snapshot.Numbers(s, &l.gain.value)
+}
 
 func (l *integrator) describe(s *instrument.Controller) {
 	s.Gain, s.Leak, s.DropModes = new(l.gain.value), new(l.leak), new(l.dropped)

@@ -9,6 +9,7 @@ import (
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/optics"
+	"github.com/aokit/aokit/internal/snapshot"
 )
 
 // mapLaw is the THEMIS law, (GᵀC⁻¹G + μW + ρI)·a = ρ·a_prev - GᵀC⁻¹y, with each frame's own C.
@@ -23,14 +24,15 @@ type mapLaw struct {
 	columnPower       float64 // mean diagonal of GᵀG
 	misfit            average // of y + G·a, one frame apart
 
-	transposed, whitened *linalg.Matrix // Gᵀ and GᵀUᵀ, where C⁻¹ = UᵀU
-	precision            *linalg.Matrix // W
-	system               *linalg.Cholesky
-	prepared             bool      // whether system holds μW + ρI
-	roots                []float32 // U: (xx, xy, yy) for each sub-aperture
-	pull, echo           []float32 // -μW·a_prev and G·a_prev
-	residual             []float32
-	lastMisfit           []sample
+	transposed *linalg.Matrix   // Gᵀ
+	whitened   *linalg.Matrix   `state:"scratch"` // GᵀUᵀ, where C⁻¹ = UᵀU
+	precision  *linalg.Matrix   // W
+	system     *linalg.Cholesky `state:"scratch"`
+	prepared   bool             // whether system holds μW + ρI
+	roots      []float32        `state:"scratch"` // U: (xx, xy, yy) for each sub-aperture
+	pull, echo []float32        // -μW·a_prev and G·a_prev
+	residual   []float32        `state:"scratch"`
+	lastMisfit []sample
 }
 
 func newMAP(settings instrument.Controller, d *design) (*mapLaw, error) {
@@ -159,4 +161,14 @@ func (l *mapLaw) resume(from law, f *frame, seen *conditions) {
 
 func (l *mapLaw) describe(s *instrument.Controller) {
 	s.Mu, s.Rho, s.Aliasing, s.Prior = new(l.mu.value), new(l.rho.value), new(l.aliasing.value), l.prior
+}
+
+func (l *mapLaw) walk(s *snapshot.Codec, f *frame, seen *conditions) {
+	l.misfit.walk(s)
+	for i := range l.lastMisfit {
+		l.lastMisfit[i].walk(s)
+	}
+	if s.Loading() {
+		l.resume(nil, f, seen)
+	}
 }

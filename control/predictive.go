@@ -9,6 +9,7 @@ import (
 	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/ridge"
 	"github.com/aokit/aokit/internal/simd"
+	"github.com/aokit/aokit/internal/snapshot"
 )
 
 const (
@@ -37,7 +38,7 @@ type predictive struct {
 	direct               *linalg.Matrix // R, plus the part of B that acts on the newest slopes
 	ahead                []float32      // the rest of B·x
 	plain, predicted     []float32      // s̄ without and with A·x
-	example, difference  []float32
+	example, difference  []float32      `state:"scratch"`
 
 	record
 }
@@ -204,4 +205,20 @@ func (l *predictive) resume(from law, f *frame, seen *conditions) {
 	}
 	l.adoptWeights()
 	l.predict(f)
+}
+
+func (l *predictive) walk(s *snapshot.Codec, f *frame, seen *conditions) {
+	l.wavefront.walk(s, f, seen)
+	l.window.walk(s)
+	l.learner.Walk(s)
+	s.Count(&l.due, &l.gap, &l.sound)
+	s.Flags(&l.modelled, &l.rang, &l.predicting)
+	snapshot.Numbers(s, &l.advantage, &l.caution, &l.recentStep)
+	l.step.walk(s)
+	for _, vector := range [][]float32{l.ahead, l.plain, l.predicted} {
+		snapshot.Values(s, vector)
+	}
+	if s.Loading() {
+		l.adoptWeights()
+	}
 }

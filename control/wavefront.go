@@ -9,6 +9,7 @@ import (
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/optics"
+	"github.com/aokit/aokit/internal/snapshot"
 )
 
 // wavefrontWeights are the terms of the estimate on a fine grid, whichever way it is solved:
@@ -51,6 +52,11 @@ func (w *wavefrontWeights) describe(s *instrument.Controller) {
 	s.Mu, s.Rho, s.Prior = new(w.mu.value), new(w.rho.value), w.prior
 }
 
+func (w *wavefrontWeights) walk(s *snapshot.Codec) {
+	snapshot.Numbers(s, &w.mu.value, &w.rho.value)
+	snapshot.Numbers(s, &w.floor)
+}
+
 // wavefront solves the law of [wavefrontWeights] without ever forming w.
 //
 // The data bear only on the noiseless slopes s = S·w, whose prior covariance is Σ/μ, and the rest of w
@@ -64,14 +70,14 @@ type wavefront struct {
 	variances     []float64      // and its eigenvalues
 	reconstructor *linalg.Matrix // R
 
-	age                 int            // frames since the start
-	root, covariance    *linalg.Matrix // √P and P
-	deviations, persist []float32      // of each mode: √P as a mix of pairs, and (ρ/g)·P
-	system              *linalg.Cholesky
-	prepared            bool // whether system holds P
+	age                 int              // frames since the start
+	root, covariance    *linalg.Matrix   // √P and P
+	deviations, persist []float32        // of each mode: √P as a mix of pairs, and (ρ/g)·P
+	system              *linalg.Cholesky `state:"scratch"`
+	prepared            bool             // whether system holds P
 
 	expected, estimate []float32 // s̄ and s
-	work, noises       []float32
+	work, noises       []float32 `state:"scratch"`
 }
 
 func newWavefront(settings instrument.Controller, d *design) (*wavefront, error) {
@@ -170,6 +176,11 @@ func (l *wavefront) advance(f *frame, seen *conditions) {
 
 func (l *wavefront) retune(seen *conditions) {
 	l.tune(seen)
+	l.rebuild()
+}
+
+// rebuild works out P from μ and ρ.
+func (l *wavefront) rebuild() {
 	for k, variance := range l.variances {
 		p := 1 / (l.mu.value/variance + l.continuity())
 		l.deviations[k/2*3+k%2*2], l.persist[k] = float32(math.Sqrt(p)), float32(l.continuity()*p)
@@ -199,6 +210,17 @@ func (l *wavefront) resume(from law, _ *frame, seen *conditions) {
 	}
 	l.retune(seen)
 	l.expect()
+}
+
+func (l *wavefront) walk(s *snapshot.Codec, _ *frame, _ *conditions) {
+	l.wavefrontWeights.walk(s)
+	s.Count(&l.age)
+	snapshot.Values(s, l.estimate)
+	snapshot.Values(s, l.expected)
+	if s.Loading() {
+		l.rebuild()
+		l.prepare()
+	}
 }
 
 // bounded keeps a slope within ten times what the mirror can null, and clear of NaN and subnormal numbers.

@@ -1,6 +1,9 @@
 package control
 
-import "github.com/aokit/aokit/internal/linalg"
+import (
+	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/snapshot"
+)
 
 // The window is summed up in spans of 1, 2, 3 … frames. A long reach matters more than old detail: the
 // wind takes some ten frames to carry across a sub-aperture what the sensor aliases.
@@ -57,5 +60,13 @@ func (w *window) resume(from *window) {
 	for age := range min(len(w.slopes), len(from.slopes)) {
 		copy(w.past(age), from.past(age))
 		copy(w.surprise(age), from.surprise(age))
+	}
+}
+
+func (w *window) walk(s *snapshot.Codec) {
+	s.Int(&w.newest, len(w.slopes)-1)
+	for k := range w.slopes {
+		snapshot.Values(s, w.slopes[k])
+		snapshot.Values(s, w.surprises[k])
 	}
 }

@@ -18,6 +18,9 @@ func NewCholesky(n int) *Cholesky { return NewTallCholesky(n, n) }
 // NewTallCholesky returns a workspace with further rows B below A. Factoring turns them into B·L⁻ᵀ.
 func NewTallCholesky(rows, n int) *Cholesky { return &Cholesky{NewMatrix(rows, n), Vector(n)} }
 
+// Scales returns 1/diagonal of L, as far as it is factored.
+func (c *Cholesky) Scales() []float32 { return c.scale }
+
 // Factor replaces A by L, where A = L·Lᵀ.
 func (c *Cholesky) Factor() {
 	for j := 0; j < c.Cols; j += tile {

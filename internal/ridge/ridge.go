@@ -28,10 +28,10 @@ type Learner struct {
 	sumPanels        []*linalg.Matrix
 
 	// A fit factors [X·Xᵀ + λI; Y·Xᵀ; I] into [L; Y·Xᵀ·L⁻ᵀ; L⁻ᵀ], and multiplies the last two.
-	work      *linalg.Cholesky
-	results   [2]*linalg.Matrix
+	work      *linalg.Cholesky  `state:"partial"`
+	results   [2]*linalg.Matrix `state:"partial"`
 	slices    []slice
-	remaining []slice
+	remaining int // how many of them are still to run
 	wanted    bool
 	copying   bool // whether this pass over the sums copies them into work
 	ridge     float32
@@ -106,7 +106,7 @@ func (l *Learner) Add(example []float32) {
 		l.sum(p)
 	}
 	if turn == batch-1 && l.copying {
-		l.copying, l.remaining = false, l.slices
+		l.copying, l.remaining = false, len(l.slices)
 	}
 }
 
@@ -126,21 +126,22 @@ func (l *Learner) sum(p int) {
 }
 
 // Idle reports whether no fit is under way.
-func (l *Learner) Idle() bool { return !l.wanted && !l.copying && len(l.remaining) == 0 }
+func (l *Learner) Idle() bool { return !l.wanted && !l.copying && l.remaining == 0 }
 
 // Start asks an idle learner for a fit with the given λ, to every example up to the end of this batch.
 func (l *Learner) Start(ridge float64) { l.wanted, l.ridge = true, float32(ridge) }
 
 // Work does a slice of the fit under way, and reports whether that has changed the weights.
 func (l *Learner) Work() bool {
-	if len(l.remaining) == 0 {
+	if l.remaining == 0 {
 		return false
 	}
-	for spent := 0; spent < budget && len(l.remaining) > 0; l.remaining = l.remaining[1:] {
-		l.remaining[0].run()
-		spent += l.remaining[0].cost
+	for spent := 0; spent < budget && l.remaining > 0; l.remaining-- {
+		next := l.slices[len(l.slices)-l.remaining]
+		next.run()
+		spent += next.cost
 	}
-	if len(l.remaining) > 0 {
+	if l.remaining > 0 {
 		return false
 	}
 	l.Fits++
