@@ -47,7 +47,7 @@ func AcquireReference(ctx context.Context, in *instrument.Instrument, devices in
 	if err := devices.Light.Select(ctx, instrument.Target, 1); err != nil {
 		return nil, fmt.Errorf("selecting the calibration source: %w", err)
 	}
-	steps, flatten := 0, func() {}
+	steps, flatten := 0, func([]float32) {}
 	if set.Imat != nil {
 		steps, flatten = flatteningSteps, r.flattener(set.Imat.Matrix, float32(in.Mirror.Limit))
 	}
@@ -73,7 +73,7 @@ func AcquireReference(ctx context.Context, in *instrument.Instrument, devices in
 		if err := r.setSlopes(mean, in.Sensor); err != nil || step == steps {
 			return r, err
 		}
-		flatten()
+		flatten(r.Slopes)
 	}
 }
 
@@ -92,7 +92,7 @@ func settle(ctx context.Context, in *instrument.Instrument, devices instrument.D
 
 // flattener returns the damped Gauss-Newton step, shape ← shape - (GᵀG + λI)⁻¹·Gᵀ·slopes. The damping, a
 // tenth of the mean actuator's response, keeps the stroke out of modes that the sensor barely sees.
-func (r *Reference) flattener(imat *mat.Dense, limit float32) func() {
+func (r *Reference) flattener(imat *mat.Dense, limit float32) func(slopes []float32) {
 	rows, actuators := imat.Dims()
 	var normal mat.SymDense
 	normal.SymOuterK(1, imat.T())
@@ -102,9 +102,9 @@ func (r *Reference) flattener(imat *mat.Dense, limit float32) func() {
 	}
 	var cholesky mat.Cholesky
 	_ = cholesky.Factorize(&normal) // positive definite, by the damping
-	return func() {
+	return func(misses []float32) {
 		slopes, step := mat.NewVecDense(rows, nil), mat.NewVecDense(actuators, nil)
-		for i, value := range r.Slopes {
+		for i, value := range misses {
 			slopes.SetVec(i, float64(value))
 		}
 		step.MulVec(imat.T(), slopes)

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/control"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/product"
 	"github.com/aokit/aokit/wfs"
@@ -16,6 +19,9 @@ type Set struct {
 	Geometry  *Geometry
 	Imat      *Imat
 	Reference *Reference
+
+	Influence *mat.Dense         // measured influence functions, as in [control.Plant]
+	Predictor *control.Predictor // a saved model for the predictive controller to start from
 }
 
 // origins returns the calibrations that are present, with their roles.

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aokit/aokit/calib"
@@ -15,7 +17,7 @@ import (
 	"github.com/aokit/aokit/wfs"
 )
 
-// Loop is one system's frame path. Its methods are for one goroutine, except [Loop.Between].
+// Loop is one system's frame path. Its methods are for one goroutine, except those that say otherwise.
 type Loop struct {
 	in         *instrument.Instrument
 	devices    instrument.Devices
@@ -31,6 +33,10 @@ type Loop struct {
 	row         telemetry.Row
 	stepped     bool // whether row holds a frame
 	requests    chan request
+	probe       *probe // the live calibration in progress, or nil
+
+	calibrations atomic.Uint64 // seeds each live calibration's pattern
+	changing     sync.Mutex    // orders those who change the header; the frame path never takes it
 }
 
 // New builds the loop from calibrations that fit the instrument. The delay is the one that the interaction
@@ -50,10 +56,7 @@ func New(in *instrument.Instrument, set *calib.Set, devices instrument.Devices) 
 	if set.Reference != nil {
 		l.referenceSlopes = set.Reference.Slopes
 	}
-	plant := control.Plant{Imat: set.Imat.Matrix, Delay: in.Mirror.Delay, Instrument: in}
-	if set.Imat.DelayMeasured {
-		plant.Delay = math.Max(set.Imat.Delay, 1)
-	}
+	plant := control.Plant{Imat: set.Imat.Matrix, Delay: delayOf(set.Imat, in.Mirror.Delay), Instrument: in, Influence: set.Influence}
 	for _, reference := range l.referenceShape {
 		limit := float32(in.Mirror.Limit)
 		plant.Lower, plant.Upper = append(plant.Lower, max(-limit-reference, -1)), append(plant.Upper, min(limit-reference, 1))
@@ -71,18 +74,24 @@ func New(in *instrument.Instrument, set *calib.Set, devices instrument.Devices) 
 	if l.sensor, err = set.NewSensor(in); err != nil {
 		return nil, err
 	}
-	l.controller, err = control.New(in.Controller, plant)
+	if l.controller, err = control.New(in.Controller, plant); err == nil && set.Predictor != nil {
+		err = control.ImportPredictor(l.controller, *set.Predictor)
+	}
 	return l, err
 }
 
-// Header returns the header of this loop's telemetry.
-func (l *Loop) Header() telemetry.Header { return l.header }
+// Header returns the header of this loop's telemetry, as of the last change. Any goroutine may call it.
+func (l *Loop) Header() telemetry.Header {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	return l.header
+}
 
 // Sensor returns the loop's sensor. While the loop runs, use it only through [Loop.Between].
 func (l *Loop) Sensor() wfs.Sensor { return l.sensor }
 
-// Settings returns the controller's settings in force, with the self-chosen ones filled in.
-func (l *Loop) Settings() instrument.Controller { return l.controller.Settings() }
+// Controller returns the present controller. While the loop runs, call it only through [Loop.Between].
+func (l *Loop) Controller() control.Controller { return l.controller }
 
 // SetClosed closes or opens the loop from the next frame on. An open loop holds the reference shape.
 func (l *Loop) SetClosed(closed bool) {
@@ -109,6 +118,9 @@ func (l *Loop) Step(ctx context.Context) (*telemetry.Row, error) {
 	l.row.Latency = float32(time.Since(arrived)) / float32(time.Microsecond)
 
 	l.controller.Applied(l.row.Commands, l.row.Perturbation)
+	if l.probe != nil && !l.probe.offer(&l.row) {
+		l.probe = nil
+	}
 	l.sensor.Update()
 	return &l.row, nil
 }
@@ -151,6 +163,9 @@ func (l *Loop) control() {
 		l.controller.Command(l.row.Commands, l.row.Slopes, l.row.Covariance)
 	} else {
 		clear(l.row.Commands)
+	}
+	if clear(l.row.Perturbation); l.probe != nil {
+		l.probe.perturb(&l.row)
 	}
 }
 

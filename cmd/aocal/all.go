@@ -37,6 +37,7 @@ var allCommand = command.Command{
 		}
 		if set.Imat != nil {
 			report.Imat = new(newImatReport(set.Imat))
+			report.Imat.Mirror = fitMirror(call, set.Imat, nil)
 		} else {
 			report.Warnings = append(report.Warnings, "no file is perturbed telemetry, so no interaction matrix was made; run aocal imat")
 		}

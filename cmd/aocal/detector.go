@@ -17,6 +17,7 @@ var detectorCommand = command.Command{
 	Details: "Writes the parameters of value = (raw - B)·A and precision = Q/(max(value, 0) + R). The dark and the\n" +
 		"flats are products or files of raw frames. Without them, it takes a dark and a flat at each lamp level.\n\n" +
 		"aocal detector --dark dark.fits --flat flat1.fits flat2.fits -o detector.fits",
+	From:   "in place of --dark and --flat, these `FILES` of darks and flats, sorted as by aocal all",
 	Output: "detector.fits",
 	Flags: []cli.Flag{
 		command.File("dark", "the dark `FILE`"),
@@ -30,7 +31,9 @@ func runDetector(call *command.Call) error {
 	var dark *calib.Stack
 	var flats []*calib.Stack
 	var err error
-	if call.IsSet("dark") || call.IsSet("flat") {
+	if len(call.From) > 0 {
+		dark, flats, err = sortStacks(call)
+	} else if call.IsSet("dark") || call.IsSet("flat") {
 		if call.Require("dark", "flat") != nil {
 			return command.Usage(errors.New("give both --dark and --flat, or neither to acquire them"))
 		}
@@ -91,17 +94,7 @@ func acquireStacks(call *command.Call, levels []float64) (dark *calib.Stack, fla
 	if err != nil {
 		return nil, nil, err
 	}
-	if dark, err = calib.AcquireDark(call.Context.Context, call.Instrument, devices, call.Progress); err != nil {
-		return nil, nil, err
-	}
-	for _, level := range levels {
-		flat, err := calib.AcquireFlat(call.Context.Context, call.Instrument, devices, level, call.Progress)
-		if err != nil {
-			return nil, nil, err
-		}
-		flats = append(flats, flat)
-	}
-	return dark, flats, nil
+	return calib.AcquireStacks(call.Context.Context, call.Instrument, devices, levels, call.Progress)
 }
 
 type detectorReport struct {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -33,6 +34,7 @@ var imatCommand = command.Command{
 		&cli.Float64Flag{Name: "epsilon", Usage: "acquiring: strength `X` of the perturbations", DefaultText: "the instrument's"},
 		&cli.IntFlag{Name: "frames", Usage: "acquiring: send `N` patterns", DefaultText: "the instrument's"},
 		&cli.StringFlag{Name: "pattern", Value: "random", Usage: "acquiring: `NAME` is random, push-pull or hadamard"},
+		command.InfluenceFlag(),
 	}...),
 	Run: runImat,
 }
@@ -118,30 +120,34 @@ func reduceImat(call *command.Call, options calib.ImatOptions) (*calib.Imat, err
 }
 
 func saveImat(call *command.Call, imat *calib.Imat) error {
-	if err := call.Err(); err != nil {
+	influence, err := call.Influence()
+	if err = cmp.Or(err, call.Err()); err != nil {
 		return err
 	}
 	if err := imat.Write(call.Output, call.Line); err != nil {
 		return err
 	}
 	warnAll(call, imat.Warnings)
-	return call.Report(newImatReport(imat))
+	report := newImatReport(imat)
+	report.Mirror = fitMirror(call, imat, influence)
+	return call.Report(report)
 }
 
 type imatReport struct {
-	File          string   `json:"file"`
-	ID            string   `json:"id"`
-	Subs          int      `json:"sub_apertures"`
-	Actuators     int      `json:"actuators"`
-	Estimator     string   `json:"estimator"`
-	Frames        int      `json:"frames"`
-	Delay         float64  `json:"delay_frames"`
-	DelayMeasured bool     `json:"delay_measured"`
-	DelayError    float64  `json:"delay_error_frames"`
-	Noise         float64  `json:"relative_error"`
-	Sigmas        float64  `json:"threshold_sigmas"`
-	Kept          float64  `json:"share_kept"`
-	Warnings      []string `json:"warnings,omitempty"`
+	File          string        `json:"file"`
+	ID            string        `json:"id"`
+	Subs          int           `json:"sub_apertures"`
+	Actuators     int           `json:"actuators"`
+	Estimator     string        `json:"estimator"`
+	Frames        int           `json:"frames"`
+	Delay         float64       `json:"delay_frames"`
+	DelayMeasured bool          `json:"delay_measured"`
+	DelayError    float64       `json:"delay_error_frames"`
+	Noise         float64       `json:"relative_error"`
+	Sigmas        float64       `json:"threshold_sigmas"`
+	Kept          float64       `json:"share_kept"`
+	Mirror        *mirrorReport `json:"mirror,omitempty"`
+	Warnings      []string      `json:"warnings,omitempty"`
 }
 
 func newImatReport(imat *calib.Imat) imatReport {
@@ -158,6 +164,6 @@ func (r imatReport) String() string {
 	if r.DelayMeasured {
 		source = fmt.Sprintf("measured to ±%.3f", r.DelayError)
 	}
-	return fmt.Sprintf("%s: %d sub-apertures by %d actuators, %s estimate from %d frames, delay %.2f (%s), error %.1f %% before the threshold, %.0f %% kept",
-		r.File, r.Subs, r.Actuators, r.Estimator, r.Frames, r.Delay, source, 100*r.Noise, 100*r.Kept)
+	return fmt.Sprintf("%s: %d sub-apertures by %d actuators, %s estimate from %d frames, delay %.2f (%s), error %.1f %% before the threshold, %.0f %% kept%s",
+		r.File, r.Subs, r.Actuators, r.Estimator, r.Frames, r.Delay, source, 100*r.Noise, 100*r.Kept, r.Mirror.line())
 }

@@ -110,3 +110,15 @@ func (f *sortedFiles) reduceStacks(call *command.Call) (dark *calib.Stack, flats
 	}
 	return dark, flats, err
 }
+
+// sortStacks reduces the darks and flats among the files of --from.
+func sortStacks(call *command.Call) (dark *calib.Stack, flats []*calib.Stack, err error) {
+	if call.IsSet("dark") || call.IsSet("flat") {
+		return nil, nil, command.Usage(errors.New("give --from, or --dark and --flat, not both"))
+	}
+	files, err := sortFiles(call)
+	if err != nil {
+		return nil, nil, err
+	}
+	return files.reduceStacks(call)
+}

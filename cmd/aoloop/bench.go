@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"os"
 	"runtime"
 	"slices"
 	"time"
@@ -49,12 +48,7 @@ func runBench(call *command.Call) error {
 	if err := applySimulation(call); err != nil {
 		return err
 	}
-	folder, err := os.MkdirTemp("", "aokit-bench-")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.RemoveAll(folder) }()
-	set, err := calibrate(call, folder)
+	set, err := calibrateInPassing(call)
 	if err != nil {
 		return err
 	}
@@ -153,7 +147,7 @@ func timeFrames(call *command.Call, set *calib.Set, f *film) (benchReport, error
 	}
 	in := call.Instrument
 	return benchReport{
-		Kernels: string(simd.Active()), Sensor: in.Sensor.Kind, Controller: l.Settings().Name,
+		Kernels: string(simd.Active()), Sensor: in.Sensor.Kind, Controller: l.Controller().Settings().Name,
 		Width: in.Camera.Width, Height: in.Camera.Height, Subs: l.Header().Subs, Actuators: l.Header().Actuators,
 		Frames: frames, Different: len(f.frames), P50: latency.Quantile(0.5), P99: latency.Quantile(0.99),
 		Frame: float64(busy) / float64(time.Microsecond) / float64(frames), FrameP99: whole.Quantile(0.99),

@@ -13,7 +13,7 @@ import (
 	"github.com/aokit/aokit/wfs"
 )
 
-const consoleWords = "open, close, freeze, thaw, reset, save FILE, stop"
+const consoleWords = "open, close, freeze, thaw, reset, save FILE, calibrate FILE, stop"
 
 // console carries out an operator's words while the loop runs.
 type console struct {
@@ -28,6 +28,12 @@ func (c console) obey(ctx context.Context) {
 		word, file, _ := strings.Cut(strings.TrimSpace(lines.Text()), " ")
 		if word == "stop" {
 			c.stop()
+		} else if word == "calibrate" && file != "" {
+			go func() {
+				if err := c.calibrate(ctx, strings.TrimSpace(file)); err != nil && ctx.Err() == nil {
+					fmt.Fprintf(os.Stderr, "calibrate: %v\n", err)
+				}
+			}()
 		} else if word != "" {
 			frame, err := c.do(ctx, word, strings.TrimSpace(file))
 			if err != nil {
@@ -66,4 +72,35 @@ func (c console) do(ctx context.Context, word, file string) (frame int64, err er
 		return frame, err
 	}
 	return frame, c.call.SaveScene(file, image, c.set)
+}
+
+func (c console) calibrateIfAsked(ctx context.Context) error {
+	if !c.call.IsSet("live-imat") {
+		return nil
+	}
+	return c.calibrate(ctx, c.call.String("live-imat"))
+}
+
+// calibrate measures the interaction matrix in the running loop, and saves it whether or not it is adopted.
+func (c console) calibrate(ctx context.Context, file string) error {
+	if err := checkLiveOutput(c.call, file, c.set); err != nil {
+		return err
+	}
+	result, err := c.loop.Calibrate(ctx, loop.LiveOptions{})
+	if err != nil {
+		return err
+	}
+	verdict := "no better than the one in use, which stays"
+	if result.Adopted {
+		verdict = fmt.Sprintf("better by %.0f standard errors, and in use from frame %d", result.Advantage, result.Frame)
+	}
+	fmt.Fprintf(os.Stderr, "%s: the live interaction matrix is %s\n", file, verdict)
+	return result.Imat.Write(file, c.call.Line)
+}
+
+func checkLiveOutput(call *command.Call, file string, set *calib.Set) error {
+	if file == "" {
+		return nil
+	}
+	return call.CheckExtraOutput(file, set)
 }

@@ -61,7 +61,7 @@ func record(ctx context.Context, call *command.Call, l *loop.Loop, devices instr
 	})
 	endWatch()
 	err = errors.Join(err, recorder.Close())
-	report := sums.report(what.path, l.Settings().Name, simulated)
+	report := sums.report(what.path, l.Controller().Settings().Name, simulated)
 	_, report.Lost = recorder.Counts()
 	return report, err
 }

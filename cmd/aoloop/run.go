@@ -26,10 +26,11 @@ var runCommand = command.Command{
 		"mirror at its reference shape and the telemetry whole. Without -o, the file is telemetry-DATE-TIME.fits.\n\n" +
 		"aoloop run --calibration tonight --frames 2000 -o telemetry.fits",
 	Output: command.NoDefault,
-	Flags: slices.Concat(runProducts.Flags(), command.ControllerFlags(), command.SceneFlags(), []cli.Flag{
+	Flags: slices.Concat(runProducts.Flags(), command.ControllerFlags(), command.SceneFlags(), command.ModelFlags(), []cli.Flag{
 		&cli.IntFlag{Name: "frames", Usage: "stop after `N` frames", DefaultText: "run until Ctrl-C"},
 		&cli.BoolFlag{Name: "open", Usage: "record with the loop open", DisableDefaultText: true},
 		&cli.StringFlag{Name: "source", Value: string(instrument.Sky), Usage: "look at `NAME`: sky, or target for the calibration source"},
+		&cli.StringFlag{Name: "live-imat", Usage: "measure the interaction matrix in the running loop, adopt it if it is better, and save it in `FILE`"},
 		&cli.BoolFlag{Name: "console", Usage: "obey lines on standard input: " + consoleWords, DisableDefaultText: true},
 	}),
 	Run: runLoop,
@@ -56,6 +57,9 @@ func runLoop(call *command.Call) error {
 	if err := set.CheckInstrument(call.Instrument); err != nil { // before any device is opened
 		return err
 	}
+	if err := errors.Join(call.ReadModels(set), checkLiveOutput(call, call.String("live-imat"), set)); err != nil {
+		return err
+	}
 	devices, err := call.OpenDevices()
 	if err != nil {
 		return err
@@ -70,10 +74,19 @@ func runLoop(call *command.Call) error {
 	ctx, stop := context.WithCancel(call.Context.Context)
 	defer stop()
 	l.SetClosed(!call.Bool("open"))
+	operator := console{call, l, set, stop}
 	if call.Bool("console") {
-		go console{call, l, set, stop}.obey(ctx)
+		go operator.obey(ctx)
 	}
+	calibrated := make(chan error, 1)
+	go func() { calibrated <- operator.calibrateIfAsked(ctx) }()
 	report, err := record(ctx, call, l, devices, recording{path: call.Output, source: source, frames: call.Int("frames")})
+	stop()
+	if liveErr := <-calibrated; errors.Is(liveErr, context.Canceled) {
+		call.Warn("the run ended before its live calibration did; give more --frames")
+	} else if liveErr != nil {
+		call.Warn("live calibration: " + liveErr.Error())
+	}
 	if err != nil {
 		return err
 	}
@@ -83,7 +96,7 @@ func runLoop(call *command.Call) error {
 	if report.Frames > 0 && report.Trusted == 0 {
 		return command.OutsideLimits(errors.New("no frame gave a trusted slope; check the light and --sensor"))
 	}
-	return call.EndScene(l.Sensor(), set)
+	return errors.Join(call.EndScene(l.Sensor(), set), call.SavePredictor(l.Controller(), set))
 }
 
 // applyController writes the controller flags into the call's instrument.

@@ -16,6 +16,7 @@ const (
 	Reference = "reference"
 	Imat      = "imat"
 	Scene     = "scene"
+	Predictor = "predictor"
 	Slopes    = "slopes"
 	Telemetry = "telemetry"
 	Pixels    = "pixels"
@@ -29,6 +30,7 @@ var kinds = map[string]struct{ noun, maker string }{
 	Reference: {"a reference product", "aocal reference"},
 	Imat:      {"an interaction matrix", "aocal imat"},
 	Scene:     {"a scene's reference image", "aoloop run --save-scene"},
+	Predictor: {"a predictor model", "aoloop run --save-predictor"},
 	Slopes:    {"a slopes product", "aoreplay slopes"},
 	Telemetry: {"a telemetry recording", "aoloop run"},
 	Pixels:    {"a pixel recording", "aoloop run"},

@@ -7,10 +7,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/aokit/aokit/calib"
+	"github.com/aokit/aokit/internal/atomicfile"
 )
 
 // Need says how much a command wants a product.
@@ -118,4 +120,16 @@ func ReadFolder(folder string) (set *calib.Set, err error) {
 	set.Imat, errs[2] = calib.ReadImat(filepath.Join(folder, calib.ImatFile))
 	set.Reference, errs[3] = calib.ReadReference(filepath.Join(folder, calib.ReferenceFile))
 	return set, cmp.Or(errs[:]...)
+}
+
+// CheckExtraOutput refuses a file besides -o that cannot be written, or would replace one that is in use.
+func (c *Call) CheckExtraOutput(path string, set *calib.Set) error {
+	others := append(slices.Clone(c.From), c.String("config"), c.Output)
+	for _, input := range set.Inputs() {
+		others = append(others, input.Name)
+	}
+	if filepath.Clean(path) == filepath.Clean(c.Output) || slices.ContainsFunc(others, func(other string) bool { return sameFile(other, path) }) {
+		return Usage(fmt.Errorf("%s is in use; choose another name", path))
+	}
+	return atomicfile.Check(path)
 }

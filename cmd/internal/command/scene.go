@@ -11,7 +11,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aokit/aokit/calib"
-	"github.com/aokit/aokit/internal/atomicfile"
 	"github.com/aokit/aokit/internal/picture"
 	"github.com/aokit/aokit/wfs"
 )
@@ -38,7 +37,7 @@ func (c *Call) StartScene(sensor wfs.Sensor, set *calib.Set) error {
 		return nil
 	}
 	if c.IsSet("save-scene") {
-		if err := c.checkSceneOutput(c.String("save-scene"), set); err != nil {
+		if err := c.CheckExtraOutput(c.String("save-scene"), set); err != nil {
 			return err
 		}
 	}
@@ -54,17 +53,6 @@ func (c *Call) StartScene(sensor wfs.Sensor, set *calib.Set) error {
 		return fmt.Errorf("%s: %w", c.String("scene"), err)
 	}
 	return nil
-}
-
-func (c *Call) checkSceneOutput(path string, set *calib.Set) error {
-	others := append(slices.Clone(c.From), c.String("config"), c.Output)
-	for _, input := range set.Inputs() {
-		others = append(others, input.Name)
-	}
-	if filepath.Clean(path) == filepath.Clean(c.Output) || slices.ContainsFunc(others, func(other string) bool { return sameFile(other, path) }) {
-		return Usage(fmt.Errorf("%s is in use; save the reference image under another name", path))
-	}
-	return atomicfile.Check(path)
 }
 
 // EndScene applies --save-scene.
@@ -86,7 +74,7 @@ func (c *Call) SaveScene(path string, image *wfs.Image, set *calib.Set) error {
 	if image == nil {
 		return fmt.Errorf("%s: the sensor has no reference image, as no frame has shown a scene; check the light", path)
 	}
-	if err := c.checkSceneOutput(path, set); err != nil {
+	if err := c.CheckExtraOutput(path, set); err != nil {
 		return err
 	}
 	if !strings.EqualFold(filepath.Ext(path), ".png") {
