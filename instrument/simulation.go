@@ -15,6 +15,8 @@ type Simulation struct {
 	OuterScale float64 `toml:"outer_scale"`      // m
 	Layers     []Layer `toml:"layers,omitempty"` // none means three standard layers
 
+	Vibration []Vibration `toml:"vibration,omitempty"`
+
 	Conditions    string   `toml:"conditions"`              // "steady" or "harsh": chooses the next three where they are nil
 	Scintillation *float64 `toml:"scintillation,omitempty"` // rms of the logarithm of a lenslet's light
 	Blur          *float64 `toml:"blur,omitempty"`          // typical σ of a lenslet's passing blur, pixels
@@ -58,6 +60,13 @@ type Layer struct {
 	Direction float64 `toml:"direction"` // in which it moves, degrees from x towards y
 }
 
+// Vibration is a steady oscillation of the telescope's pointing.
+type Vibration struct {
+	Frequency float64 `toml:"frequency"` // Hz
+	Amplitude float64 `toml:"amplitude"` // arcseconds rms
+	Direction float64 `toml:"direction"` // degrees from x towards y
+}
+
 func defaultSimulation() Simulation {
 	return Simulation{
 		Seed: 1, Renderer: "fast", Samples: 8,
@@ -97,6 +106,11 @@ func (s Simulation) check(c *checker) {
 		within("layers.share", layer.Share, 1e-6, 1e6, "")
 		within("layers.speed", layer.Speed, 0, 200, "m/s")
 		within("layers.direction", layer.Direction, -360, 360, "degrees")
+	}
+	for _, line := range s.Vibration {
+		within("vibration.frequency", line.Frequency, 1e-3, 1e6, "Hz")
+		within("vibration.amplitude", line.Amplitude, 0, 100, "arcseconds")
+		within("vibration.direction", line.Direction, -360, 360, "degrees")
 	}
 	c.oneOf("simulation.conditions", s.Conditions, "steady", "harsh")
 	optional("scintillation", s.Scintillation, 1, "")

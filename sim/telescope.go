@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/aokit/aokit/instrument"
@@ -23,6 +24,7 @@ type Telescope struct {
 
 	pupil       *pupil
 	atmosphere  []*layer
+	vibration   []instrument.Vibration
 	aberration  []float32
 	mirror      *mirror
 	weather     *weather
@@ -81,7 +83,7 @@ func New(in *instrument.Instrument) (*Telescope, error) {
 	if s.Renderer == "diffractive" {
 		t.renderer = newDiffractiveRenderer(o, s.Samples, in.PixelsPerWave())
 	}
-	t.atmosphere = newAtmosphere(s, t.pupil)
+	t.atmosphere, t.vibration = newAtmosphere(s, t.pupil), slices.Clone(s.Vibration)
 	t.aberration = t.pupil.staticAberration(2*math.Pi*s.Aberration/in.Camera.Wavelength, s.Seed)
 	t.detector, t.lamp = newDetector(in), streamLamp.generator(s.Seed)
 
@@ -129,6 +131,7 @@ func (t *Telescope) propagate() {
 		for _, l := range t.atmosphere {
 			l.add(t.openLoop, t.time)
 		}
+		t.vibrate()
 		t.weather.advance(t.time)
 		t.sky.advance(t.time)
 		t.seen = t.sky
