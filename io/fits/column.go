@@ -41,12 +41,24 @@ type Column struct {
 	Shape []int // of one cell; nil for a single value
 	Width int   // of a Text value, in bytes; see TextWidth
 	Unit  string
+
+	// These two are only for writing.
+	List bool // cells hold up to Width Float64 values each; see [TableWriter.PutList]
+	Null int  // unless 0, the integer that stands for no value
 }
 
 // Len returns the number of values in one cell.
 func (c Column) Len() int {
 	n, _ := elements(c.Shape...)
 	return n
+}
+
+// Size returns the number of bytes in one cell of a column that a [Field] can read.
+func (c Column) Size() int {
+	if c.Type == Text {
+		return c.Len() * c.Width
+	}
+	return c.Len() * bytesOf(bitpixOf[c.Type])
 }
 
 // parseColumn describes column n, counted from 1, and returns the size of its cell in bytes.

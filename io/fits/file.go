@@ -42,6 +42,16 @@ func Open(path string) (*File, error) {
 	return f, nil
 }
 
+// OpenReader is [Open] for bytes from elsewhere, which path names in messages. [File.Close] closes a source
+// that is an [io.Closer].
+func OpenReader(path string, source io.ReaderAt) (*File, error) {
+	f := &File{path: path, source: source}
+	if err := f.scan(); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
 // Close releases the file, and ends the use of its images and tables.
 func (f *File) Close() error {
 	if closer, ok := f.source.(io.Closer); ok {

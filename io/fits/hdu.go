@@ -2,6 +2,7 @@ package fits
 
 import (
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 )
@@ -109,6 +110,11 @@ func bytesOf(bitpix int) int { return max(bitpix, -bitpix) / 8 }
 func (h *HDU) tileCompressed(key string) bool {
 	compressed, _ := h.Header.Bool(key)
 	return compressed && h.extension == "BINTABLE"
+}
+
+// Preceding returns a reader of all the file's bytes before the HDU's data, which end with its own header.
+func (h *HDU) Preceding() *io.SectionReader {
+	return io.NewSectionReader(h.file.source, 0, h.dataStart)
 }
 
 // IsImage reports whether the HDU holds an image with at least one axis, even one that Image refuses.

@@ -13,6 +13,7 @@ type Image struct {
 	Bitpix int
 
 	hdu      *HDU
+	start    int64 // of the values in the file
 	encoding encoding
 	length   int
 	scratch  []byte
@@ -37,7 +38,7 @@ func (h *HDU) Image() (*Image, error) {
 		return nil, err
 	}
 	length, _ := elements(h.shape...)
-	return &Image{Header: h.Header, Shape: slices.Clone(h.shape), Bitpix: h.bitpix, hdu: h, encoding: encoding, length: length}, nil
+	return &Image{Header: h.Header, Shape: slices.Clone(h.shape), Bitpix: h.bitpix, hdu: h, start: h.dataStart, encoding: encoding, length: length}, nil
 }
 
 // Len returns the number of elements.
@@ -98,7 +99,7 @@ func (m *Image) read(first, count int, decode func(from, to int, raw []byte) err
 	for from := 0; from < count; {
 		to := min(count, from+len(m.scratch)/size)
 		raw := m.scratch[:(to-from)*size]
-		if err := m.hdu.file.readAt(raw, m.hdu.dataStart+int64(first+from)*int64(size)); err != nil {
+		if err := m.hdu.file.readAt(raw, m.start+int64(first+from)*int64(size)); err != nil {
 			return err
 		}
 		if err := decode(from, to, raw); err != nil {

@@ -187,6 +187,15 @@ func (f *Field) ReadBool(dst []bool, row int) error {
 	return nil
 }
 
+// Bytes returns a cell as it is stored: big-endian and unscaled. It is valid until the table's next read.
+func (f *Field) Bytes(row int) ([]byte, error) {
+	raw, err := f.table.row(row)
+	if err != nil {
+		return nil, err
+	}
+	return raw[f.offset:][:f.Size()], nil
+}
+
 // Float reads a cell that holds one number.
 func (f *Field) Float(row int) (float64, error) {
 	var value [1]float64

@@ -65,6 +65,9 @@ func (t *TableWriter) addColumn(cards *Header, n int, column Column) error {
 	if column.Type == Text {
 		repeat, ok = column.Width, column.Width > 0 && len(column.Shape) == 0
 	}
+	if column.List {
+		ok = column.Type == Float64 && column.Width >= 0 && len(column.Shape) == 0
+	}
 	if !known || !ok || repeat > maxCell {
 		return t.writer.failf("column %s has an invalid type, shape or width", column.Name)
 	}
@@ -77,6 +80,13 @@ func (t *TableWriter) addColumn(cards *Header, n int, column Column) error {
 		cards.SetText(indexed("TUNIT", n), column.Unit, "")
 	}
 	size := repeat * bytesOf(bitpix)
+	if column.List { // with no repeat count, and with the longest length: some readers insist on both
+		cards.SetText(indexed("TFORM", n), "QD("+strconv.Itoa(column.Width)+")", "")
+		column.Type, size, length = longList, unsupportedTypes[longList].size, column.Width
+	}
+	if column.Null != 0 {
+		cards.SetInt(indexed("TNULL", n), column.Null, "")
+	}
 	t.cells = append(t.cells, cell{name: column.Name, kind: column.Type, offset: len(t.blank), size: size, length: length})
 	empty := []byte{0}
 	if column.Type == Bool {
@@ -171,9 +181,21 @@ func (t *TableWriter) PutText(column int, text string) {
 	clear(raw[copy(raw, t.text):])
 }
 
+// PutBytes fills a cell of fixed size with what [Field.Bytes] returned for a like column.
+func (t *TableWriter) PutBytes(column int, stored []byte) {
+	if column < 0 || column >= len(t.cells) || t.cells[column].size != len(stored) || t.cells[column].kind == longList {
+		t.rowErr = t.writer.errorf("column number %d does not take %d bytes", column, len(stored))
+		return
+	}
+	copy(t.row[t.cells[column].offset:], stored)
+}
+
 // EndRow appends the row and starts another. In a published file, a mistake costs only that row.
 func (t *TableWriter) EndRow() error {
 	err := t.writer.appendable(t.unit)
+	if t.unit.heapWritten > 0 {
+		t.rowErr = t.writer.errorf("a row was added after the values of the lists")
+	}
 	if err == nil && t.rowErr != nil {
 		err = t.writer.reject(t.rowErr)
 	}

@@ -13,6 +13,8 @@ type unit struct {
 	sum      checksum // of the data
 	countKey string   // the NAXISn that counts rows or frames, if they are appended
 	count    int
+
+	heapSize, heapWritten int // bytes that the rows' lists announce, and that have been supplied
 }
 
 // layout returns the mandatory cards of an extension, or of the primary HDU if extension is empty.
@@ -49,6 +51,9 @@ func (u *unit) seal() []byte {
 	line := func(key string) []byte { return u.encoded[u.header.index[key]*cardSize:][:cardSize] }
 	if u.countKey != "" {
 		copy(line(u.countKey), formatCard(Card{Key: u.countKey, Value: strconv.Itoa(u.count)})[0])
+	}
+	if u.heapSize > 0 {
+		copy(line("PCOUNT"), formatCard(Card{Key: "PCOUNT", Value: strconv.Itoa(u.heapSize)})[0])
 	}
 	dataSum := strconv.FormatUint(uint64(u.sum.value()), 10)
 	copy(line("DATASUM"), formatCard(Card{Key: "DATASUM", Value: dataSum, IsText: true})[0])

@@ -206,6 +206,9 @@ func (w *Writer) settle(syncData bool) error {
 	if w.err != nil || w.primary == nil && w.WritePrimary(nil) != nil {
 		return w.err
 	}
+	if u := w.current; u.heapWritten != u.heapSize {
+		return w.failf("a table's lists announce %d values, but %d were supplied", u.heapSize/8, u.heapWritten/8)
+	}
 	w.drain()
 	if w.writeAt(zeroBlock[:padded(w.offset)-w.offset], w.offset) == nil && syncData {
 		w.err = w.file.Sync()
