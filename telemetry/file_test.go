@@ -24,7 +24,7 @@ func TestNativeRoundTrip(t *testing.T) {
 	rows := runLoop(t, h, 150, true)
 	path := save(t, h, rows)
 	got := open(t, path).Header
-	h.Kernels, h.Architecture = got.Kernels, got.Architecture
+	h.Kernels, h.Architecture, h.held = got.Kernels, got.Architecture, got.held
 	if !reflect.DeepEqual(got, h) || got.Kernels == "" {
 		t.Errorf("wrote %+v\nread %+v", h, got)
 	}
@@ -131,7 +131,7 @@ func TestSeriesOfFiles(t *testing.T) {
 	if again := load(t, second, first); again[20].Lost != 1 || again[20].Frame != again[19].Frame+2 || again[21].Lost != 0 {
 		t.Errorf("a break reads as %+v", again[20])
 	}
-	_, err := NewReader(first, save(t, testHeader("integrator", 3), nil))
+	_, err := NewReader(first, save(t, testHeader("integrator", math.NaN()), nil))
 	wantError(t, err, "another DELAY")
 	r := open(t, save(t, h, []*Row{rows[1], rows[0]}))
 	check(t, r.Read(r.NewRow()))

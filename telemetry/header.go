@@ -6,7 +6,6 @@ import (
 	"math"
 	"runtime"
 	"slices"
-	"strings"
 
 	"github.com/pelletier/go-toml/v2"
 	"gonum.org/v1/gonum/mat"
@@ -29,12 +28,24 @@ type Header struct {
 	// and an unknown delay is NaN.
 	Controller instrument.Controller
 	Plant      control.Plant
+	Predictor  *control.Predictor // that was imported into the controller, or nil
+
+	// Resumed says that the loop ran before the first row. State is then control.SaveState of the controller
+	// just before that row, or nil if it is not known. Before holds the commands of the last few frames before
+	// it, the oldest first; without them, the mirror held zero.
+	Resumed bool
+	State   []byte
+	Before  [][]float32
 
 	// Provenance lists the inputs. Those in the roles detector, geometry, reference and imat are copied
 	// into the file.
 	Provenance product.Provenance
 
 	Kernels, Architecture string // that computed the commands; a writer fills these in
+
+	run     string       // shared by the files of one recorder
+	follows *int64       // the last frame of the series' previous file
+	held    calibrations // to embed; they are opened by name if not here
 }
 
 // The values of STATUS. Checksums hold only in a finished file.
@@ -42,15 +53,6 @@ const (
 	statusGrowing  = "growing"
 	statusFinished = "finished"
 )
-
-var embeddedRoles = []string{product.Detector, product.Geometry, product.Reference, product.Imat}
-
-func embeddedName(role string) string { return "CAL_" + strings.ToUpper(role) }
-
-func isReserved(name string) bool {
-	return slices.Contains([]string{"INSTRUMENT", "CONTROLLER", "IMAT", "LIMITS", "FRAMES"}, name) ||
-		slices.ContainsFunc(vectors, func(v vector) bool { return v.name == name })
-}
 
 func (h *Header) validate() error {
 	if h.Subs < 1 || h.Actuators < 1 {
@@ -93,31 +95,25 @@ func (h *Header) write(w *fits.Writer, source *Reader) error {
 	}
 	cards.SetText("KERNELS", string(simd.Active()), "vector kernels in use")
 	cards.SetText("ARCH", runtime.GOARCH, "processor architecture")
+	h.startCards(cards)
 	if err := w.WritePrimary(product.Header(product.Telemetry, h.Provenance, cards)); err != nil {
 		return err
 	}
 	if err := h.writeSettings(w); err != nil {
 		return err
 	}
-	if h.Plant.Imat != nil {
-		unit := new(fits.Header)
-		unit.SetText("BUNIT", "pixel", "per unit command")
-		data := mat.DenseCopyOf(h.Plant.Imat).RawMatrix().Data
-		if err := fits.WriteImage(w, "IMAT", unit, []int{2 * h.Subs, h.Actuators}, data); err != nil {
-			return err
-		}
+	unit := new(fits.Header)
+	unit.SetText("BUNIT", "pixel", "per unit command")
+	if err := writeMatrix(w, "IMAT", unit, h.Plant.Imat); err != nil {
+		return err
 	}
 	if err := fits.WriteImage(w, "LIMITS", nil, []int{2, h.Actuators}, slices.Concat(h.limits())); err != nil {
 		return err
 	}
-	for _, role := range embeddedRoles {
-		if input, ok := h.Provenance.Find(role); ok {
-			if err := embed(w, input, source); err != nil {
-				return err
-			}
-		}
+	if err := h.writeStart(w); err != nil {
+		return err
 	}
-	return nil
+	return h.embed(w, source)
 }
 
 func (h *Header) writeSettings(w *fits.Writer) error {
@@ -140,52 +136,9 @@ func (h *Header) writeSettings(w *fits.Writer) error {
 	return fits.WriteImage(w, "CONTROLLER", nil, []int{len(text)}, text)
 }
 
-// embed copies a product's primary HDU as CAL_ROLE, followed by its extensions. These keep their names, but
-// for those that mean something else in telemetry, which become ROLE_NAME.
-func embed(w *fits.Writer, input product.Input, source *Reader) error {
-	if source != nil && slices.Contains(source.Provenance.Inputs, input) {
-		inside := false
-		for _, hdu := range source.first.file.HDUs() {
-			if strings.HasPrefix(hdu.Name, embeddedName("")) || hdu.Name == "FRAMES" {
-				inside = hdu.Name == embeddedName(input.Role)
-			}
-			if !inside {
-				continue
-			}
-			if err := w.Copy(hdu.Name, hdu); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	file, err := product.OpenGrowing(input.Name, "") // Copy checks the sums
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	if file.ID == "" {
-		return nil // a bare matrix or a recording's, which IMAT holds already
-	}
-	if file.ID != input.Hash {
-		return fmt.Errorf("%s has changed since it was loaded; start again", input.Name)
-	}
-	for i, hdu := range file.HDUs() {
-		name := hdu.Name
-		if i == 0 {
-			name = embeddedName(input.Role)
-		} else if isReserved(name) {
-			name = strings.ToUpper(input.Role) + "_" + name
-		}
-		if err := w.Copy(name, hdu); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // readSettings fills in what a native file holds in the extensions before its table.
 func (h *Header) readSettings(file *product.File) error {
-	h.Provenance = file.Provenance
+	h.Provenance, h.held = file.Provenance, embeddedIn(file)
 	h.Kernels, _ = file.Header.Text("KERNELS")
 	h.Architecture, _ = file.Header.Text("ARCH")
 	text, err := readText(file, "INSTRUMENT")
@@ -216,7 +169,7 @@ func (h *Header) readSettings(file *product.File) error {
 		h.Plant.Lower = append(h.Plant.Lower, float32(limits[i]))
 		h.Plant.Upper = append(h.Plant.Upper, float32(limits[h.Actuators+i]))
 	}
-	return nil
+	return h.readStart(file)
 }
 
 func readArray(file *product.File, name string, shape ...int) ([]float64, error) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/internal/delay"
@@ -36,8 +37,14 @@ func ReduceImat(ctx context.Context, from *Reader, options calib.ImatOptions, pr
 			if values == nil {
 				continue
 			}
-			if err := from.current.vectors[name].ReadFloat64(values, from.at-1); err != nil {
-				return err
+			if p, ok := from.current.(*part); ok {
+				if err := p.vectors[name].ReadFloat64(values, from.at-1); err != nil {
+					return err
+				}
+				continue
+			}
+			for i, value := range vectors[slices.IndexFunc(vectors, func(v vector) bool { return v.name == name })].of(row) {
+				values[i] = float64(value)
 			}
 		}
 		if from.at == 1 && row.Lost > 0 { // a break between files has no known length, so nothing may pair across it

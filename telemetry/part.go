@@ -37,7 +37,7 @@ type part struct {
 	scalars map[string]*fits.Field // nil in plain telemetry
 }
 
-func openPart(path string) (*part, error) {
+func openPart(path string, _ ReaderOptions) (source, error) {
 	file, err := product.OpenGrowing(path, "")
 	if err != nil {
 		return nil, err
@@ -60,6 +60,10 @@ func openPart(path string) (*part, error) {
 	}
 	return p, nil
 }
+
+func (p *part) describe() (*Header, int) { return &p.Header, p.rows }
+func (p *part) numbered() bool           { return p.scalars != nil }
+func (p *part) close()                   { _ = p.file.Close() }
 
 func (p *part) errorf(format string, args ...any) error {
 	return fmt.Errorf("%s: %s", p.file.Path(), fmt.Sprintf(format, args...))
@@ -198,11 +202,12 @@ func (p *part) readScalars(row *Row, at int) (err error) {
 		return err
 	}
 	row.Frame, row.Lost, row.State = whole("FRAME"), whole("LOST"), State(whole("STATE"))
+	row.Alarm = whole("ALARM") != 0
 	row.Time, row.Latency = fromSeconds(number("TIME")), float32(number("LATENCY"))
 	if p.Simulated {
 		row.Truth = Truth{float32(number("RESIDUAL")), float32(number("OPENLOOP")), float32(number("STREHL"))}
 	}
-	if err == nil && (row.State > Closed || row.Lost < 0) {
+	if err == nil && (row.State > Relaxing || row.Lost < 0) {
 		return p.errorf("row %d has STATE %d and LOST %d, which no recorder writes; use an intact copy", at, row.State, row.Lost)
 	}
 	return err

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/aokit/aokit/control"
 )
 
 const (
@@ -43,6 +45,7 @@ type Recorder struct {
 	skipped int64 // rows lost since the last one that entered the ring
 	stalled bool  // waiting was tried in vain
 	closed  bool
+	change  *Change
 
 	written, lost atomic.Int64
 	misfit        error
@@ -97,6 +100,13 @@ func (r *Recorder) Record(row *Row) {
 		r.skipped++
 		r.lost.Add(1)
 	}
+}
+
+// Change notes that the loop has just handed over from the retired controller, which it will not use again.
+// The loop calls it after a row's Record and before it tells the new controller of any dropped frame.
+// It allocates nothing and never waits.
+func (r *Recorder) Change(c *Change, retired control.Controller) {
+	c.retired, c.next, r.change = retired, r.change, c
 }
 
 func (r *Recorder) hasRoom(wait bool) bool {

@@ -3,9 +3,7 @@ package telemetry
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
@@ -75,26 +73,6 @@ func Replay(ctx context.Context, from *Reader, output string, options ReplayOpti
 	return result, w.Commit()
 }
 
-// each visits every remaining row, until an error or the end of the context.
-func (r *Reader) each(ctx context.Context, progress func(int), visit func(*Row) error) error {
-	row := r.NewRow()
-	for count := 1; ; count++ {
-		err := cmp.Or(ctx.Err(), r.Read(row))
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err == nil {
-			err = visit(row)
-		}
-		if err != nil {
-			return err
-		}
-		if progress != nil && count%256 == 0 {
-			progress(count)
-		}
-	}
-}
-
 func replayHeader(from *Reader, options ReplayOptions) (Header, error) {
 	header := Header{
 		Subs: from.Subs, Actuators: from.Actuators, FrameRate: from.FrameRate, Without: from.Without | Perturbation,
@@ -133,7 +111,7 @@ type law struct {
 }
 
 func newLaw(h *Header) (*law, error) {
-	controller, err := control.New(h.Controller, h.Plant)
+	controller, err := h.NewController()
 	if err != nil {
 		return nil, err
 	}

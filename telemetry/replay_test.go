@@ -17,7 +17,7 @@ func TestVerifyReproducesALoop(t *testing.T) {
 		for _, delay := range []float64{1, 2.4} {
 			h := testHeader(law, delay)
 			verdict, err := Verify(t.Context(), save(t, h, runLoop(t, h, 300, true)), 0, nil)
-			if want := (Verdict{Verified: true, Closed: 261, Open: 23, Dropped: 16}); err != nil || verdict != want {
+			if want := (Verdict{Verified: true, Files: 1, Closed: 261, Open: 23, Dropped: 16}); err != nil || verdict != want {
 				t.Errorf("%s, delay %g: %+v, %v", law, delay, verdict, err)
 			}
 		}

@@ -5,10 +5,13 @@ import "time"
 // State says whether the controller made a row's commands.
 type State uint8
 
-// The states, as stored in the column STATE.
+// The states, as stored in the column STATE. Controller.Command is called for the rows that are Closed, and
+// for no others.
 const (
-	Open   State = 0
-	Closed State = 1
+	Open     State = 0
+	Closed   State = 1
+	Holding  State = 2 // the loop keeps its last commands, as it has nothing to go by
+	Relaxing State = 3 // the loop is taking the mirror back to its reference shape
 )
 
 // Row holds one frame's measurements and the command that was sent after it.
@@ -19,12 +22,15 @@ type Row struct {
 	State   State
 	Latency float32 // µs from the frame's arrival to the sending of the command
 	Event   string  // what changed as of this frame, in at most 80 bytes; mostly empty
+	Alarm   bool    // a safety event, which Event names, began at this frame
 
 	Slopes             []float32 // (x, y) in pixels, less the reference slopes
 	Covariance         []float32 // (xx, xy, yy) in pixels²
 	Intensity, Quality []float32 // per sub-aperture; nil is recorded as zeros
 	Commands           []float32 // as applied: clipped, and with the perturbation
 	Perturbation       []float32 // as added before clipping; nil is recorded as zeros
+
+	Pixels []uint16 // the raw frame, or nil; only a Recorder takes it
 
 	Truth Truth // only if the header says Simulated
 }
@@ -75,7 +81,7 @@ func (r *Row) fits(from *Row) bool {
 func (r *Row) set(from *Row) {
 	fill := func(dst, src []float32) { clear(dst[copy(dst, src):]) }
 	r.Frame, r.Lost, r.Time, r.State = from.Frame, from.Lost, from.Time, from.State
-	r.Latency, r.Event, r.Truth = from.Latency, from.Event, from.Truth
+	r.Latency, r.Event, r.Alarm, r.Truth = from.Latency, from.Event, from.Alarm, from.Truth
 	fill(r.Slopes, from.Slopes)
 	fill(r.Covariance, from.Covariance)
 	fill(r.Intensity, from.Intensity)

@@ -38,7 +38,7 @@ func (h *Header) columns() []fits.Column {
 	columns := []fits.Column{
 		{Name: "FRAME", Type: fits.Int64}, {Name: "LOST", Type: fits.Int64}, {Name: "TIME", Type: fits.Float64, Unit: "s"},
 		{Name: "STATE", Type: fits.Uint8}, {Name: "LATENCY", Type: fits.Float32, Unit: "us"},
-		{Name: "EVENT", Type: fits.Text, Width: eventWidth},
+		{Name: "EVENT", Type: fits.Text, Width: eventWidth}, {Name: "ALARM", Type: fits.Uint8},
 	}
 	for _, v := range vectors {
 		if h.Has(v.optional) {
@@ -97,7 +97,10 @@ func (w *Writer) Write(row *Row) error {
 	if row.Event != "" {
 		t.PutText(5, shorten(row.Event))
 	}
-	column := 6
+	if row.Alarm {
+		t.PutInt(6, 1)
+	}
+	column := 7
 	for _, v := range vectors {
 		if w.header.Has(v.optional) {
 			if values := v.of(row); values != nil {

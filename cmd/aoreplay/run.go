@@ -23,12 +23,12 @@ var runCommand = command.Command{
 	Details: "Takes the recorded mirror out of the slopes, closes a virtual loop on what is left, and writes it as\n" +
 		"telemetry. Settings come from the flags, then from --config, then from the recording.\n\n" +
 		"aoreplay run --controller integrator --gain 0.4 --from telemetry.fits -o replay.fits",
-	From:   "native or plain telemetry `FILES`, in order",
+	From:   telemetryFiles,
 	Output: "replay.fits",
-	Flags: append([]cli.Flag{
+	Flags: slices.Concat(sourceFlags(), []cli.Flag{
 		command.File("imat", "interaction matrix `FILE`: a product or a 2-D image (default: the recording's)"),
 		&cli.Float64Flag{Name: "delay", Usage: "the loop's delay was `X` frames", DefaultText: "the recording's"},
-	}, command.ControllerFlags()...),
+	}, command.ControllerFlags()),
 	Run: runReplay,
 }
 
@@ -39,7 +39,7 @@ func runReplay(call *command.Call) error {
 	if frames := call.Float64("delay"); call.IsSet("delay") && !(frames >= 1 && frames <= delay.Longest) {
 		return command.Usage(fmt.Errorf("--delay is %g; give a value from 1 to %d frames", frames, delay.Longest))
 	}
-	from, err := telemetry.NewReader(call.From...)
+	from, err := openTelemetry(call)
 	if err != nil {
 		return err
 	}

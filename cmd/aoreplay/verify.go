@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 
@@ -18,25 +17,23 @@ var verifyCommand = command.Command{
 	Details: "Runs the recorded controller on the recorded slopes, and names the first frame and actuator that differ.\n" +
 		"The status is 0 only if every closed-loop command is reproduced.\n\n" +
 		"aoreplay verify --from telemetry.fits",
-	From: "the recording, one `FILE`",
-	Flags: []cli.Flag{
+	From: telemetryFiles,
+	Flags: append(sourceFlags(),
 		&cli.Float64Flag{Name: "tolerance", Usage: "allow a difference of `X` in command units, for a file from another architecture"},
-	},
+	),
 	Run: runVerify,
 }
 
 func runVerify(call *command.Call) error {
-	if err := call.Require("from"); err != nil {
+	options, err := readerOptions(call)
+	if err != nil {
 		return err
 	}
 	tolerance := call.Float64("tolerance")
-	switch {
-	case len(call.From) > 1:
-		return command.Usage(errors.New("each recording starts its controller afresh; verify one file at a time"))
-	case !(tolerance >= 0) || math.IsInf(tolerance, 1):
+	if !(tolerance >= 0) || math.IsInf(tolerance, 1) {
 		return command.Usage(fmt.Errorf("--tolerance is %g; give 0 or more, in command units", tolerance))
 	}
-	verdict, err := telemetry.Verify(call.Context.Context, call.From[0], tolerance, call.Progress)
+	verdict, err := options.Verify(call.Context.Context, call.From, tolerance, call.Progress)
 	if err != nil && (verdict.First == nil || !call.Bool("json")) {
 		return err
 	}
