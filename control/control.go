@@ -1,13 +1,11 @@
 package control
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/linalg"
-	"github.com/aokit/aokit/internal/optics"
 	"github.com/aokit/aokit/internal/snapshot"
 )
 
@@ -41,28 +39,14 @@ type law interface {
 }
 
 // New returns the controller that the settings name. It keeps no reference to its arguments.
+//
+// The name "auto" takes the law that the given settings belong to. If none is given, it takes the best law
+// that can meet the instrument's frame rate, judged by the sizes alone. Settings then gives its name.
 func New(settings instrument.Controller, plant Plant) (Controller, error) {
 	return assemble(settings, plant, chooseLaw)
 }
 
-func chooseLaw(settings instrument.Controller, d *design) (law, error) {
-	switch settings.Name {
-	case "integrator":
-		return newIntegrator(settings, d)
-	case "map":
-		return newMAP(settings, d)
-	case "predictive":
-		return newPredictive(settings, d)
-	}
-	if rows, _ := d.Imat.Dims(); rows > mostDenseSlopes && settings.Prior != "identity" {
-		if law, err := newFractal(settings, d); !errors.Is(err, optics.ErrLayout) {
-			return law, err
-		}
-	}
-	return newWavefront(settings, d)
-}
-
-func assemble(settings instrument.Controller, plant Plant, newLaw func(instrument.Controller, *design) (law, error)) (Controller, error) {
+func assemble(settings instrument.Controller, plant Plant, choose func(instrument.Controller, *design) (string, law, error)) (Controller, error) {
 	if err := settings.Validate(); err != nil {
 		return nil, err
 	}
@@ -72,7 +56,7 @@ func assemble(settings instrument.Controller, plant Plant, newLaw func(instrumen
 	}
 	rows, actuators := plant.Imat.Dims()
 	c := &controller{
-		name: settings.Name, delay: plant.Delay, wiring: d.wiring, imat: d.pack(plant.Imat),
+		delay: plant.Delay, wiring: d.wiring, imat: d.pack(plant.Imat),
 		frame: newFrame(rows/2, len(d.wiring.free)), seen: newConditions(rows/2, d.unit, plant.Delay),
 		row: linalg.Vector(actuators), perturbation: linalg.Vector(actuators),
 		work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
@@ -82,7 +66,7 @@ func assemble(settings instrument.Controller, plant Plant, newLaw func(instrumen
 			return nil, err
 		}
 	}
-	if c.law, err = newLaw(settings, d); err != nil {
+	if c.name, c.law, err = choose(settings, d); err != nil {
 		return nil, err
 	}
 	c.fried = d.fried

@@ -13,9 +13,6 @@ import (
 	"github.com/aokit/aokit/internal/snapshot"
 )
 
-// mostDenseSlopes is the size above which [fractal] is faster than [wavefront].
-const mostDenseSlopes = 600
-
 // fractal solves the law of [wavefrontWeights] by FRiM, in a fixed number of iterations that start from
 // the last wavefront. Each costs O(N).
 type fractal struct {

@@ -13,12 +13,11 @@ import (
 )
 
 const (
-	mostPredictedSlopes = 640  // the model grows as their square, and a fit as their cube
-	learningMemory      = 4000 // frames
-	refitPeriod         = 512  // frames, once the model has settled
-	shrinkage           = 1000 // the ridge, in frames' worth of the slopes' step
-	predictiveDamping   = 0.07 // prediction raises the gain at high frequencies, so it needs more damping
-	longestGap          = 2    // frames without most of the slopes that prediction bridges
+	learningMemory    = 4000 // frames
+	refitPeriod       = 512  // frames, once the model has settled
+	shrinkage         = 1000 // the ridge, in frames' worth of the slopes' step
+	predictiveDamping = 0.07 // prediction raises the gain at high frequencies, so it needs more damping
+	longestGap        = 2    // frames without most of the slopes that prediction bridges
 )
 
 // predictive is the paper's recursion on a sliding window x of past wavefronts, each known by its slopes s.

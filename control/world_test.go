@@ -150,11 +150,13 @@ func mustNew(t testing.TB, settings instrument.Controller, plant Plant) Controll
 	choose := chooseLaw
 	if way := settings.Name; way == "fractal" || way == "dense" { // wavefront's two solvers, at any size
 		settings.Name = "wavefront"
-		choose = func(s instrument.Controller, d *design) (law, error) {
+		choose = func(s instrument.Controller, d *design) (_ string, l law, err error) {
 			if way == "fractal" && d.Instrument != nil {
-				return newFractal(s, d)
+				l, err = newFractal(s, d)
+			} else {
+				l, err = newWavefront(s, d)
 			}
-			return newWavefront(s, d)
+			return s.Name, l, err
 		}
 	}
 	c, err := assemble(settings, plant, choose)

@@ -1,11 +1,14 @@
 package instrument
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // Controller holds the control law and its settings. A setting left out (nil) chooses itself, and one
 // that does not belong to the named law is ignored.
 type Controller struct {
-	Name      string   `toml:"name"`
+	Name      string   `toml:"name"`                 // "auto", "integrator", "map", "wavefront" or "predictive"
 	Gain      *float64 `toml:"gain,omitempty"`       // integrator
 	Leak      *float64 `toml:"leak,omitempty"`       // integrator: share of the command forgotten in each frame
 	DropModes *int     `toml:"drop_modes,omitempty"` // integrator: how many of the weakest modes are not driven
@@ -24,7 +27,43 @@ type BoundActuators struct {
 }
 
 func defaultController() Controller {
-	return Controller{Name: "map"}
+	return Controller{Name: "auto"}
+}
+
+// Law returns the name, unless that is "auto" and a setting is given. The integrator's settings then mean
+// "integrator", and the others mean "map".
+func (s Controller) Law() string {
+	for _, law := range []string{"integrator", "map"} {
+		if s.Name == "auto" && len(s.givenOf(law)) > 0 {
+			return law
+		}
+	}
+	return s.Name
+}
+
+// Ignored returns the keys of the settings that are given, but that the law does not use.
+func (s Controller) Ignored() []string {
+	used := s.givenOf(s.Law())
+	return slices.DeleteFunc(append(s.givenOf("integrator"), s.givenOf("map")...), func(key string) bool {
+		return slices.Contains(used, key)
+	})
+}
+
+// givenOf returns the keys of a law's settings that are given.
+func (s Controller) givenOf(law string) (keys []string) {
+	add := func(key string, given, used bool) {
+		if given && used {
+			keys = append(keys, key)
+		}
+	}
+	add("gain", s.Gain != nil, law == "integrator")
+	add("leak", s.Leak != nil, law == "integrator")
+	add("drop_modes", s.DropModes != nil, law == "integrator")
+	add("mu", s.Mu != nil, law != "integrator")
+	add("rho", s.Rho != nil, law != "integrator")
+	add("prior", s.Prior != "", law != "integrator")
+	add("aliasing", s.Aliasing != nil, law == "map")
+	return keys
 }
 
 // Validate reports the first setting that is out of range, whichever law it belongs to.
@@ -41,7 +80,11 @@ func (s Controller) check(c *checker) {
 			c.between(key, *value, 0, high, "")
 		}
 	}
-	c.oneOf("controller.name", s.Name, "integrator", "map", "wavefront", "predictive")
+	c.oneOf("controller.name", s.Name, "auto", "integrator", "map", "wavefront", "predictive")
+	if ignored := s.Ignored(); s.Name == "auto" && len(ignored) > 0 {
+		c.require(false, fmt.Sprintf("controller.%s and controller.%s belong to different laws; leave one out, or name the law",
+			s.givenOf("integrator")[0], ignored[0]))
+	}
 	given("controller.gain", s.Gain, 2)
 	given("controller.leak", s.Leak, 1)
 	given("controller.mu", s.Mu, largestWeight)

@@ -14,17 +14,26 @@ import (
 // ErrLayout says that the instrument does not describe the interaction matrix.
 var ErrLayout = errors.New("the instrument does not describe the interaction matrix")
 
-// Fit returns the model that best explains an interaction matrix. Without measured influence functions
-// it fits Gaussian ones. Pairs that are zero in the matrix count as unknown, as a threshold leaves them.
-func Fit(in *instrument.Instrument, imat, influence *mat.Dense) (*Model, error) {
+// Describes returns [ErrLayout] unless there is an instrument, and its sizes are those of the matrix.
+func Describes(in *instrument.Instrument, imat, influence *mat.Dense) error {
 	if in == nil {
-		return nil, fmt.Errorf("%w: none is given", ErrLayout)
+		return fmt.Errorf("%w: none is given", ErrLayout)
 	}
 	rows, actuators := imat.Dims()
 	if subs, nominal := len(in.SubApertures()), len(in.Actuators()); 2*subs != rows || influence == nil && nominal != actuators {
-		return nil, fmt.Errorf("%w: %q has %d sub-apertures and %d actuators, but the matrix has %d and %d",
+		return fmt.Errorf("%w: %q has %d sub-apertures and %d actuators, but the matrix has %d and %d",
 			ErrLayout, in.Name, subs, nominal, rows/2, actuators)
 	}
+	return nil
+}
+
+// Fit returns the model that best explains an interaction matrix. Without measured influence functions
+// it fits Gaussian ones. Pairs that are zero in the matrix count as unknown, as a threshold leaves them.
+func Fit(in *instrument.Instrument, imat, influence *mat.Dense) (*Model, error) {
+	if err := Describes(in, imat, influence); err != nil {
+		return nil, err
+	}
+	_, actuators := imat.Dims()
 	f := newFitter(NewSensor(in), imat)
 	model := &Model{Sensor: f.sensor}
 	if influence == nil {
