@@ -12,5 +12,9 @@ func main() {
 		slopesCommand,
 		runCommand,
 		verifyCommand,
+		exportCommand,
+		recoverCommand,
+		sweepCommand,
+		reportCommand,
 	))
 }

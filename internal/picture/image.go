@@ -1,6 +1,7 @@
 package picture
 
 import (
+	"cmp"
 	"image"
 	"image/color"
 	"math"
@@ -29,6 +30,9 @@ type Image struct {
 	Step      float64   // a pixel's side in AxisUnit; 0 means that the axes count pixels. The first pixel's centre is 0.
 	AxisUnit  string
 	Boxes     []Box // drawn over the image
+
+	// XLabel and YLabel name the axes of a matrix. With them, the pixels are stretched to fill the panel.
+	XLabel, YLabel string
 }
 
 // Box is an outline, from its lowest corner, in the units of the axes.
@@ -40,7 +44,7 @@ func (m *Image) Draw(c draw.Canvas) {
 	if step == 0 {
 		step, unit = 1, "pixels"
 	}
-	p := Axes(m.Title, "x ("+unit+")", "y ("+unit+")")
+	p := Axes(m.Title, cmp.Or(m.XLabel, "x ("+unit+")"), cmp.Or(m.YLabel, "y ("+unit+")"))
 	if m.Width < 1 || len(m.Pixels) < m.Width {
 		p.Draw(c)
 		return
@@ -52,16 +56,26 @@ func (m *Image) Draw(c draw.Canvas) {
 	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
 	p.Add(raster{m.Pixels, m.Width, low, high, m.Boxes})
 
+	shape := vg.Point{X: vg.Length(m.Width), Y: vg.Length(height)}
+	if m.XLabel != "" {
+		shape = vg.Point{}
+	}
+	drawWithScale(c, p, shape, greyScale(m.Unit, low, high))
+}
+
+// drawWithScale gives a plot's data area the proportions of shape, unless that is zero, and puts a scale beside it.
+func drawWithScale(c draw.Canvas, p *plot.Plot, shape vg.Point, scale *plot.Plot) {
 	main := draw.Crop(c, 0, -scaleWidth, 0, 0)
-	room := p.DataCanvas(main).Size()
-	side := min(room.X/vg.Length(m.Width), room.Y/vg.Length(height))
-	spareX, spareY := (room.X-side*vg.Length(m.Width))/2, (room.Y-side*vg.Length(height))/2
-	main = draw.Crop(main, spareX, -spareX, spareY, -spareY)
+	if shape.X > 0 {
+		room := p.DataCanvas(main).Size()
+		side := min(room.X/shape.X, room.Y/shape.Y)
+		spareX, spareY := (room.X-side*shape.X)/2, (room.Y-side*shape.Y)/2
+		main = draw.Crop(main, spareX, -spareX, spareY, -spareY)
+	}
 	p.Draw(main)
 
 	shown := p.DataCanvas(main).Rectangle
 	c.Rectangle = vg.Rectangle{Min: vg.Point{X: main.Max.X + margin, Y: shown.Min.Y}, Max: vg.Point{X: main.Max.X + scaleWidth, Y: shown.Max.Y}}
-	scale := greyScale(m.Unit, low, high)
 	scale.Draw(draw.Crop(c, 0, scaleBar-scale.DataCanvas(c).Size().X, 0, 0))
 }
 
