@@ -2,7 +2,9 @@ package instrument
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"time"
 )
 
@@ -61,4 +63,15 @@ type Devices struct {
 	Camera Camera
 	Mirror Mirror
 	Light  Light
+}
+
+// Close closes each device that is an [io.Closer]. It sends the mirror nothing.
+func (d Devices) Close() error {
+	var failures []error
+	for _, device := range []any{d.Camera, d.Mirror, d.Light} {
+		if closer, ok := device.(io.Closer); ok {
+			failures = append(failures, closer.Close())
+		}
+	}
+	return errors.Join(failures...)
 }

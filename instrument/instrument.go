@@ -9,6 +9,7 @@ type Instrument struct {
 	Camera      CameraSettings `toml:"camera"`
 	Lenslets    Lenslets       `toml:"lenslets"`
 	Mirror      MirrorSettings `toml:"mirror"`
+	Light       LightSettings  `toml:"light"`
 	Sensor      Sensor         `toml:"sensor"`
 	Controller  Controller     `toml:"controller"`
 	Calibration Calibration    `toml:"calibration"`
@@ -37,6 +38,12 @@ type CameraSettings struct {
 	FrameRate  float64 `toml:"frame_rate"`  // Hz
 	Exposure   float64 `toml:"exposure"`    // s; 0 means the whole frame period
 	FullScale  int     `toml:"full_scale"`  // counts at which a pixel saturates
+
+	Timeout     float64        `toml:"timeout"`      // s that a frame may be overdue
+	StaleFrames int            `toml:"stale_frames"` // frames that may be in exposure or on their way at any moment
+	Cube        CubeSettings   `toml:"cube"`
+	Stream      StreamSettings `toml:"stream"`
+	Aravis      AravisSettings `toml:"aravis"`
 }
 
 // ExposureTime returns the exposure in seconds.
@@ -63,6 +70,11 @@ type MirrorSettings struct {
 	Coupling  float64     `toml:"coupling"`                      // nominal influence of an actuator at its neighbour
 	Delay     float64     `toml:"delay"`                         // frames from a measurement to the exposure that sees its command
 	Limit     float64     `toml:"limit"`                         // largest |reference + command| that is ever sent
+
+	Undriven []int          `toml:"undriven,omitempty"` // channels of the device, from 0, that are held at zero
+	Channels []int          `toml:"channels,omitempty"` // the channel of each driven actuator; by default the rest, in order
+	Stream   StreamSettings `toml:"stream"`
+	Alpao    AlpaoSettings  `toml:"alpao"`
 }
 
 // PixelsPerWave returns how far one wave of tilt across a lenslet moves its image: λ/d in pixels.
@@ -76,7 +88,7 @@ func (in *Instrument) PixelsPerWave() float64 {
 // The obstruction, pixel scale, wavelength, delay and coupling are assumptions: no source states them. The
 // five undriven central actuators are our reading of the published count of 92 among 97 positions.
 func Themis() *Instrument {
-	return &Instrument{
+	in := &Instrument{
 		Name:  "themis",
 		Pupil: Pupil{Diameter: 0.9, Obstruction: 0.38},
 		Camera: CameraSettings{
@@ -113,4 +125,6 @@ func Themis() *Instrument {
 		Calibration: defaultCalibration(),
 		Simulation:  defaultSimulation(),
 	}
+	in.setDefaultDevices()
+	return in
 }

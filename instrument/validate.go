@@ -21,6 +21,7 @@ func (in *Instrument) Validate() error {
 		c.require(len(in.SubApertures()) > 0, "lenslets: none is half lit; give lenslets.mask")
 		c.require(len(in.Actuators()) > 0, "mirror: no actuator is near the pupil; give mirror.mask")
 	}
+	in.checkDevices(&c)
 	in.Sensor.check(&c)
 	in.Controller.check(&c)
 	in.Calibration.check(&c)
@@ -29,7 +30,6 @@ func (in *Instrument) Validate() error {
 }
 
 func (s CameraSettings) check(c *checker) {
-	c.oneOf("camera.device", s.Device, "sim")
 	c.between("camera.width", float64(s.Width), 4, 16384, "pixels")
 	c.between("camera.height", float64(s.Height), 4, 16384, "pixels")
 	c.between("camera.pixel_scale", s.PixelScale, 1e-4, 1e4, "arcseconds")
@@ -40,7 +40,6 @@ func (s CameraSettings) check(c *checker) {
 }
 
 func (s MirrorSettings) check(c *checker, grid int) {
-	c.oneOf("mirror.device", s.Device, "sim")
 	if s.Grid != 0 {
 		c.between("mirror.grid", float64(s.Grid), 2, 257, "actuators across the pupil")
 	}
