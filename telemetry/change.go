@@ -18,10 +18,9 @@ type Change struct {
 	// taken to have no file.
 	Inputs []product.Input
 
-	twin    control.Controller // for the recorder
-	held    calibrations
-	retired control.Controller
-	next    *Change // another that came before the same row
+	twin control.Controller // for the recorder
+	held calibrations
+	next *Change // another that came before the same row
 }
 
 // Prepare does the slow work, on any goroutine but the loop's, and returns the controller for the loop to
@@ -33,6 +32,14 @@ func (c *Change) Prepare() (next control.Controller, err error) {
 	}
 	if c.twin, err = h.NewController(); err != nil {
 		return nil, err
+	}
+	c.held = calibrations{}
+	for _, input := range c.Inputs {
+		// A file that is gone may be one that the recorder holds already; if not, it is only named. The files
+		// close when no head refers to them any more.
+		if held, _, err := c.held.with([]product.Input{input}); err == nil {
+			c.held[input] = held[input]
+		}
 	}
 	return next, nil
 }

@@ -43,9 +43,12 @@ type Header struct {
 
 	Kernels, Architecture string // that computed the commands; a writer fills these in
 
+	Notes []string // what had to be assumed in reading another program's file; they are not written
+
 	run     string       // shared by the files of one recorder
 	follows *int64       // the last frame of the series' previous file
 	held    calibrations // to embed; they are opened by name if not here
+	linear  *linearLaw   // the controller of another program's recording, or nil
 }
 
 // The values of STATUS. Checksums hold only in a finished file.
@@ -113,6 +116,9 @@ func (h *Header) write(w *fits.Writer, source *Reader) error {
 	if err := h.writeStart(w); err != nil {
 		return err
 	}
+	if err := h.writeLinearLaw(w); err != nil {
+		return err
+	}
 	return h.embed(w, source)
 }
 
@@ -168,6 +174,9 @@ func (h *Header) readSettings(file *product.File) error {
 	for i := range h.Actuators {
 		h.Plant.Lower = append(h.Plant.Lower, float32(limits[i]))
 		h.Plant.Upper = append(h.Plant.Upper, float32(limits[h.Actuators+i]))
+	}
+	if err := h.readLinearLaw(file); err != nil {
+		return err
 	}
 	return h.readStart(file)
 }

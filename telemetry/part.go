@@ -33,6 +33,7 @@ type part struct {
 	Header
 	file    *product.File
 	rows    int
+	table   *fits.Table // nil in plain telemetry
 	vectors map[string]cells
 	scalars map[string]*fits.Field // nil in plain telemetry
 }
@@ -42,6 +43,12 @@ func openPart(path string, _ ReaderOptions) (source, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newPart(file)
+}
+
+// newPart takes over an open file.
+func newPart(file *product.File) (_ source, err error) {
+	path := file.Path()
 	p := &part{file: file, vectors: map[string]cells{}}
 	switch file.Kind {
 	case product.Telemetry:
@@ -124,7 +131,7 @@ func (p *part) openNative() error {
 	if err != nil {
 		return err
 	}
-	p.rows, p.Simulated, p.scalars = table.Rows, table.Has("STREHL"), map[string]*fits.Field{}
+	p.table, p.rows, p.Simulated, p.scalars = table, table.Rows, table.Has("STREHL"), map[string]*fits.Field{}
 	for _, v := range vectors {
 		if !table.Has(v.name) {
 			p.Without |= v.optional
@@ -153,16 +160,20 @@ func (p *part) openNative() error {
 	return p.readSettings(p.file)
 }
 
-// checkSums finds damage, except in a file that is still growing or whose recorder was killed.
 func (p *part) checkSums() error {
-	if status, _ := p.file.Header.Text("STATUS"); p.scalars != nil && status == statusGrowing {
-		return nil
+	if p.scalars != nil {
+		return checkRecording(p.file)
 	}
 	return p.file.Verify()
 }
 
 // read fills a row that came from NewRow.
 func (p *part) read(row *Row, at int) error {
+	if p.table != nil {
+		if err := checkRow(p.file, p.table, at); err != nil {
+			return err
+		}
+	}
 	for _, v := range vectors {
 		if p.Has(v.optional) {
 			if err := p.vectors[v.name].ReadFloat32(v.of(row), at); err != nil {

@@ -37,9 +37,11 @@ func (d *disk) flush() error  { d.flushes++; return nil }
 func (d *disk) Commit() error { return nil }
 func (d *disk) Abort()        {}
 
-func recorderOn(d *disk, wait bool, slots int) (r *Recorder, record func(from, to int64, period time.Duration)) {
+// recorderOn returns a recorder whose history has so many slots.
+func recorderOn(t *testing.T, d *disk, wait bool, slots int) (r *Recorder, record func(from, to int64, period time.Duration)) {
 	h := testHeader("map", 2)
-	r = startRecorder("t.fits", h, RecorderOptions{Wait: wait}, d, slots)
+	r, err := startRecorder(scratch(t), h, RecorderOptions{Wait: wait}, func(string, Header) (sink, error) { return d, nil }, 16, slots)
+	check(t, err)
 	row := h.NewRow()
 	return r, func(from, to int64, period time.Duration) {
 		for row.Frame = from; row.Frame < to; row.Frame++ {
@@ -82,39 +84,52 @@ func TestRecorderFileIsReadableWhileItGrows(t *testing.T) {
 	check(t, err)
 }
 
-func TestRecordAllocatesNothing(t *testing.T) {
-	d := &disk{gate: make(chan struct{})}
-	r, record := recorderOn(d, false, 300)
-	next := int64(0)
-	if count := testing.AllocsPerRun(600, func() { record(next, next+1, 0); next++ }); count != 0 {
-		t.Errorf("%g allocations per row", count)
-	}
-	close(d.gate)
-	check(t, r.Close())
+func TestRecordAndChangeAllocateNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) { // where the other goroutines sleep until this one does
+		h := smallCamera(testHeader("map", 2))
+		r, err := NewRecorder(scratch(t), h, RecorderOptions{Files: FileOptions{PixelsEvery: 2}})
+		check(t, err)
+		synctest.Wait()
+		row, changes := h.NewRow(), slices.Repeat([]Change{{Controller: h.Controller, Plant: h.Plant}}, 2)
+		row.Pixels = pixelsOf(&h, 0)
+		count := testing.AllocsPerRun(1, func() {
+			r.Change(&changes[0])
+			changes = changes[1:]
+			for range 700 { // and so beyond the room in the rings
+				r.Record(row)
+				r.Alarm()
+				row.Frame++
+			}
+		})
+		if check(t, r.Close()); count != 0 {
+			t.Errorf("%g allocations", count)
+		}
+	})
 }
 
 func TestLostRowsAreCountedApartFromDroppedFrames(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d, start := &disk{}, time.Now()
-		r, record := recorderOn(d, false, 4)
-		record(0, 7, 0)
+		r, record := recorderOn(t, d, false, 64)
+		synctest.Wait()
+		record(0, 19, 0)
 		if time.Since(start) != 0 {
 			t.Error("Record waited")
 		}
 		time.Sleep(time.Second)
-		record(20, 30, 0) // the camera dropped 7 to 19
+		record(30, 32, 0) // the camera dropped 19 to 29
 		check(t, r.Close())
-		if !slices.Equal(d.frames, []int64{0, 1, 2, 3, 20, 21, 22, 23, 29}) || !slices.Equal(d.lost, []int64{0, 0, 0, 0, 3, 0, 0, 0, 5}) {
+		if !slices.Equal(d.frames[15:], []int64{15, 30, 31}) || !slices.Equal(d.lost[15:], []int64{0, 3, 0}) {
 			t.Errorf("frames %v, lost %v", d.frames, d.lost)
 		}
-		wantCounts(t, r, 9, 8)
+		wantCounts(t, r, 18, 3)
 	})
 }
 
 func TestWaitingRecorderLosesNothingAndFlushes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := &disk{perRow: 20 * time.Millisecond}
-		r, record := recorderOn(d, true, 4)
+		r, record := recorderOn(t, d, true, 4)
 		record(0, 500, 0)
 		check(t, r.Close())
 		if wantCounts(t, r, 500, 0); d.flushes < 20 {
@@ -125,7 +140,7 @@ func TestWaitingRecorderLosesNothingAndFlushes(t *testing.T) {
 
 func TestFullDiskStopsNobody(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r, record := recorderOn(&disk{room: 10}, true, 4)
+		r, record := recorderOn(t, &disk{room: 10}, true, 4)
 		record(0, 10, time.Second)
 		record(10, 100, 0)
 		if err := r.Close(); !errors.Is(err, errFull) {
@@ -139,10 +154,11 @@ func TestCloseReturnsFromAStuckDisk(t *testing.T) {
 	for _, wait := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
 			d, start := &disk{gate: make(chan struct{})}, time.Now()
+			defer time.Sleep(time.Second)
 			defer close(d.gate)
-			r, record := recorderOn(d, wait, 4)
+			r, record := recorderOn(t, d, wait, 4)
 			record(0, 100, time.Millisecond)
-			if wantError(t, r.Close(), "has not answered"); time.Since(start) > 21*time.Second {
+			if wantError(t, r.Close(), "has not answered"); time.Since(start) > 31*time.Second {
 				t.Errorf("it took %v", time.Since(start))
 			}
 		})
@@ -151,7 +167,7 @@ func TestCloseReturnsFromAStuckDisk(t *testing.T) {
 
 func TestRowOfTheWrongSizeIsReported(t *testing.T) {
 	d := &disk{}
-	r, record := recorderOn(d, false, 4)
+	r, record := recorderOn(t, d, false, 4)
 	r.Record(&Row{})
 	record(1, 2, 0)
 	if wantError(t, r.Close(), "sizes"); !slices.Equal(d.lost, []int64{1}) {

@@ -19,16 +19,20 @@ import (
 // ReplayOptions describe the virtual loop.
 type ReplayOptions struct {
 	Controller instrument.Controller
-	Plant      control.Plant  // its matrix and delay also rebuild the pseudo-open-loop slopes
-	Command    string         // the command line, for the output's header
-	ImatPath   string         // where the matrix came from, unless it is the recording's
-	Progress   func(rows int) // may be nil
+	Plant      control.Plant      // its matrix and delay also rebuild the pseudo-open-loop slopes
+	Predictor  *control.Predictor // to import, or nil
+	FixedDelay bool               // whether the plant's delay holds for every file, even if it is the first file's own
+	Pixels     bool               // whether to measure the slopes again in the pixel companions, with the plant's instrument
+	Command    string             // the command line, for the output's header
+	ImatPath   string             // where the matrix came from, unless it is the recording's
+	Progress   func(rows int)     // may be nil
 }
 
 // ReplayResult sums up a replay. The rms values are in pixels, over all slopes that have a weight.
 type ReplayResult struct {
 	Frames   int     `json:"frames"`
-	Skipped  int     `json:"skipped"` // rows whose mirror shape is unknown, as rows before them were lost
+	Skipped  int     `json:"skipped"`                       // rows whose mirror shape is unknown, as rows before them were lost
+	Unseen   int     `json:"rows_without_pixels,omitempty"` // which keep their recorded slopes
 	Recorded float64 `json:"recorded_rms"`
 	OpenLoop float64 `json:"open_loop_rms"`
 	Replayed float64 `json:"replayed_rms"`
@@ -39,6 +43,9 @@ type ReplayResult struct {
 // With a and a′ the recorded and the new commands as held during an exposure, the pseudo-open-loop slopes
 // are y = d - G·a, and the new controller sees y + G·a′. The virtual loop is closed on every frame and adds
 // no perturbation.
+//
+// If the plant's matrix or delay is the first file's, each later file's own is used for its y. The virtual loop
+// keeps one plant throughout.
 func Replay(ctx context.Context, from *Reader, output string, options ReplayOptions) (ReplayResult, error) {
 	header, err := replayHeader(from, options)
 	if err != nil {
@@ -54,7 +61,22 @@ func Replay(ctx context.Context, from *Reader, output string, options ReplayOpti
 	}
 	defer w.Abort()
 	var result ReplayResult
+	var file *Header
+	pixels := remeasurer{in: options.Plant.Instrument}
+	defer pixels.close()
+	loop.recall(&from.Header)
 	err = from.each(ctx, options.Progress, func(row *Row) error {
+		if from.Current() != file {
+			file = from.Current()
+			if err := loop.recordedMirror.adapt(options.recordedPlant(&from.Header, file)); err != nil {
+				return err
+			}
+		}
+		if options.Pixels {
+			if err := pixels.measure(from, row); err != nil {
+				return err
+			}
+		}
 		if !loop.step(row) {
 			result.Skipped++
 			return nil
@@ -68,15 +90,29 @@ func Replay(ctx context.Context, from *Reader, output string, options ReplayOpti
 	if loop.measured == 0 {
 		return ReplayResult{}, fmt.Errorf("%s has no usable slopes in its %d rows; give a recording that has some", from.name(), from.Rows)
 	}
+	result.Unseen = pixels.missing
 	rms := func(squares float64) float64 { return math.Sqrt(squares / float64(loop.measured)) }
 	result.Recorded, result.OpenLoop, result.Replayed = rms(loop.recorded), rms(loop.open), rms(loop.replayed)
 	return result, w.Commit()
 }
 
+// recordedPlant returns the matrix and the delay by which a file's commands are taken out of its slopes.
+func (o *ReplayOptions) recordedPlant(first, file *Header) (imat *mat.Dense, frames float64) {
+	imat, frames = o.Plant.Imat, o.Plant.Delay
+	if imat == first.Plant.Imat && file.Plant.Imat != nil {
+		imat = file.Plant.Imat
+	}
+	if !o.FixedDelay && frames == first.Plant.Delay && file.Plant.Delay >= 1 {
+		frames = file.Plant.Delay
+	}
+	return imat, frames
+}
+
 func replayHeader(from *Reader, options ReplayOptions) (Header, error) {
 	header := Header{
 		Subs: from.Subs, Actuators: from.Actuators, FrameRate: from.FrameRate, Without: from.Without | Perturbation,
-		Controller: options.Controller, Plant: options.Plant, Provenance: product.Provenance{Command: options.Command},
+		Controller: options.Controller, Plant: options.Plant, Predictor: options.Predictor,
+		Provenance: product.Provenance{Command: options.Command},
 	}
 	if options.Plant.Imat == nil {
 		return header, fmt.Errorf("%s holds no interaction matrix; give one with --imat", from.name())
@@ -115,12 +151,16 @@ func newLaw(h *Header) (*law, error) {
 	if err != nil {
 		return nil, err
 	}
+	return lawOf(controller, h), nil
+}
+
+func lawOf(controller control.Controller, h *Header) *law {
 	l := &law{controller: controller, command: make([]float32, h.Actuators), last: make([]float32, h.Actuators)}
 	l.lower, l.upper = h.limits()
 	if h.Has(Perturbation) {
 		l.perturbation = make([]float32, h.Actuators)
 	}
-	return l, nil
+	return l
 }
 
 // answer returns the commands that a closed loop sends for a row's slopes and perturbation.
@@ -159,6 +199,16 @@ func newMirror(imat *mat.Dense, frames float64) (*mirror, error) {
 	}, err
 }
 
+// adapt goes on with another matrix and delay.
+func (m *mirror) adapt(imat *mat.Dense, frames float64) error {
+	next, err := newMirror(imat, frames)
+	if err == nil {
+		next.line.Resume(m.line)
+		m.imat, m.line = next.imat, next.line
+	}
+	return err
+}
+
 func (m *mirror) send(commands []float32) {
 	copy(m.last, commands)
 	m.line.Push(m.last)
@@ -180,6 +230,7 @@ type virtualLoop struct {
 
 	frame, knownFrom int64 // the last frame seen, and the first whose recorded mirror is known
 	seen, started    bool
+	amnesic          bool // the first row has an unknown past
 
 	measured                 int
 	recorded, open, replayed float64 // sums of squares
@@ -198,6 +249,14 @@ func newVirtualLoop(h *Header) (*virtualLoop, error) {
 	return v, err
 }
 
+// recall tells the recorded mirror what it held before the first row.
+func (v *virtualLoop) recall(h *Header) {
+	v.amnesic = h.Resumed && len(h.Before) == 0
+	for _, commands := range h.Before {
+		v.recordedMirror.send(commands)
+	}
+}
+
 // step takes a recorded row, and reports whether v.row now holds its replay. If not, the virtual loop has
 // dropped that frame.
 func (v *virtualLoop) step(row *Row) bool {
@@ -206,8 +265,8 @@ func (v *virtualLoop) step(row *Row) bool {
 		v.drop()
 	}
 	v.frame, v.seen = row.Frame, true
-	if row.Lost > 0 {
-		v.knownFrom = row.Frame + v.memory
+	if row.Lost > 0 || v.amnesic {
+		v.knownFrom, v.amnesic = row.Frame+v.memory, false
 	}
 	defer v.recordedMirror.send(row.Commands)
 	if row.Frame < v.knownFrom {
@@ -215,7 +274,7 @@ func (v *virtualLoop) step(row *Row) bool {
 		return false
 	}
 	v.row.set(row)
-	v.row.Lost, v.row.State, v.row.Latency, v.row.Event = 0, Closed, 0, ""
+	v.row.Lost, v.row.State, v.row.Latency, v.row.Event, v.row.Alarm = 0, Closed, 0, "", false
 	v.swapMirrors(v.row.Slopes, v.row.Covariance)
 	copy(v.row.Commands, v.law.answer(&v.row))
 	v.law.apply(&v.row)

@@ -69,7 +69,7 @@ func (s *span) sameRun(other *span) bool { return s.run != "" && s.run == other.
 // planSeries finds the rows that each file gives, and leaves out the files that give none. If no file has a
 // row, the first is kept for its header.
 func planSeries(paths []string, options ReaderOptions) ([]*span, error) {
-	if options.Sort && slices.ContainsFunc(paths, func(path string) bool { return !isPixels(path) }) {
+	if options.Sort && !options.pixels && slices.ContainsFunc(paths, func(path string) bool { return !isPixels(path) }) {
 		paths = slices.DeleteFunc(slices.Clone(paths), isPixels)
 	}
 	if len(paths) == 0 {

@@ -11,6 +11,10 @@ type ReaderOptions struct {
 	// Sort puts files with frame numbers in the order in which they were recorded, and passes over the pixel
 	// companions among them, as a glob needs.
 	Sort bool
+
+	pixels bool // the files are pixel companions
+
+	Foreign Foreign
 }
 
 // source is one open file of telemetry, in any format.
@@ -39,11 +43,19 @@ type format func(path string, options ReaderOptions) (source, error)
 // formats lists the formats in the order in which they are tried. The last takes or refuses any file.
 func formats() []format {
 	return []format{
+		openMilk, openHDF5, openAOT,
 		openPart,
 	}
 }
 
 func openSource(path string, options ReaderOptions) (source, error) {
+	if options.pixels {
+		p, err := openPixels(path)
+		if err != nil {
+			return nil, err
+		}
+		return p, nil
+	}
 	for _, open := range formats() {
 		if s, err := open(path, options); s != nil || err != nil {
 			return s, err

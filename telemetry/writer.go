@@ -49,7 +49,7 @@ func (h *Header) columns() []fits.Column {
 		columns = append(columns, fits.Column{Name: "RESIDUAL", Type: fits.Float32, Unit: "rad2"},
 			fits.Column{Name: "OPENLOOP", Type: fits.Float32, Unit: "rad2"}, fits.Column{Name: "STREHL", Type: fits.Float32})
 	}
-	return columns
+	return append(columns, checkColumn)
 }
 
 // Writer writes a native file, which appears whole on Commit or not at all. Defer Abort.
@@ -114,22 +114,13 @@ func (w *Writer) Write(row *Row) error {
 		t.PutFloat32(column+1, row.Truth.OpenLoop)
 		t.PutFloat32(column+2, row.Truth.Strehl)
 	}
-	return t.EndRow()
+	return t.EndCheckedRow()
 }
 
 func (w *Writer) flush() error { return w.file.Flush() }
 
 // Commit completes the file and puts it under its name.
-func (w *Writer) Commit() error {
-	defer w.file.Abort()
-	if err := w.file.Flush(); err != nil { // STATUS must not promise checksums that are not yet there
-		return err
-	}
-	if err := w.file.AmendPrimary("STATUS", statusFinished); err != nil {
-		return err
-	}
-	return w.file.Commit()
-}
+func (w *Writer) Commit() error { return finishFile(w.file) }
 
 // Abort discards the file. After Commit it does nothing.
 func (w *Writer) Abort() { w.file.Abort() }

@@ -28,14 +28,12 @@ var runCommand = command.Command{
 	Flags: slices.Concat(sourceFlags(), []cli.Flag{
 		command.File("imat", "interaction matrix `FILE`: a product or a 2-D image (default: the recording's)"),
 		&cli.Float64Flag{Name: "delay", Usage: "the loop's delay was `X` frames", DefaultText: "the recording's"},
+		&cli.BoolFlag{Name: "pixels", Usage: "measure the slopes again, in the recording's pixel frames", DisableDefaultText: true},
 	}, command.ControllerFlags()),
 	Run: runReplay,
 }
 
 func runReplay(call *command.Call) error {
-	if err := call.Require("from"); err != nil {
-		return err
-	}
 	if frames := call.Float64("delay"); call.IsSet("delay") && !(frames >= 1 && frames <= delay.Longest) {
 		return command.Usage(fmt.Errorf("--delay is %g; give a value from 1 to %d frames", frames, delay.Longest))
 	}
@@ -44,6 +42,11 @@ func runReplay(call *command.Call) error {
 		return err
 	}
 	defer from.Close()
+	for _, path := range from.Paths() {
+		if err := call.KeepInputs(call.Output, telemetry.Companion(path)); err != nil {
+			return err
+		}
+	}
 	options, err := replayOptions(call, &from.Header)
 	if err != nil {
 		return err
@@ -56,11 +59,15 @@ func runReplay(call *command.Call) error {
 	if result.Skipped > 0 {
 		call.Warn(fmt.Sprintf("%d rows are left out, because they follow lost rows or a break between files, where the mirror's shape is not known", result.Skipped))
 	}
+	if result.Unseen > 0 {
+		call.Warn(fmt.Sprintf("%d rows keep their recorded slopes, because their pixel frames were lost", result.Unseen))
+	}
 	return call.Report(replayReport{call.Output, options.Controller.Name, options.Plant.Delay, result})
 }
 
 func replayOptions(call *command.Call, recorded *telemetry.Header) (telemetry.ReplayOptions, error) {
 	options := telemetry.ReplayOptions{Plant: recorded.Plant, Command: call.Line, ImatPath: call.String("imat")}
+	options.Pixels, options.FixedDelay = call.Bool("pixels"), call.IsSet("delay")
 	plant := &options.Plant
 	if call.Configured || plant.Instrument == nil {
 		plant.Instrument = call.Instrument
@@ -82,6 +89,9 @@ func replayOptions(call *command.Call, recorded *telemetry.Header) (telemetry.Re
 	}
 	if err != nil {
 		return options, command.Usage(err)
+	}
+	if options.Controller.Name == recorded.Controller.Name && !options.FixedDelay && !call.Configured {
+		options.Predictor = recorded.Predictor
 	}
 	switch {
 	case call.IsSet("delay"):

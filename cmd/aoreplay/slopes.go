@@ -1,10 +1,13 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/internal/atomicfile"
 	"github.com/aokit/aokit/internal/product"
@@ -18,41 +21,121 @@ var slopesCommand = command.Command{
 	Name:    "slopes",
 	Summary: "run the wavefront sensor on recorded pixels",
 	Details: "Writes each sub-image's shift from its centre in pixels, with covariance, intensity and quality. Without a\n" +
-		"detector, all pixels have the same precision. The status is 3 if no slope is trusted.\n\n" +
+		"detector, all pixels have the same precision. The status is 3 if no slope is trusted. A pixel companion\n" +
+		"brings its own calibrations and instrument, unless others are named.\n\n" +
 		"aoreplay slopes --detector detector.fits --geometry geometry.fits --from frames.fits -o slopes.fits",
-	From:   "the frames in these FITS, PNG or TIFF `FILES`, in order",
+	From:   "the frames in these FITS, PNG or TIFF `FILES`, in order, or a recording's pixel companions",
 	Output: "slopes.fits",
-	Flags:  slices.Concat(slopesProducts.Flags(), command.SceneFlags()),
+	Flags:  slices.Concat(slopesProducts.Flags(), command.SceneFlags(), sourceFlags()),
 	Run:    runSlopes,
 }
 
-func runSlopes(call *command.Call) error {
-	if err := call.Require("from"); err != nil {
-		return err
+// frameSource is a sensor and the frames that it will measure.
+type frameSource struct {
+	set       *calib.Set
+	sensor    wfs.Sensor
+	measure   telemetry.Measurer
+	recording *telemetry.Header // that embeds the calibrations, or nil
+	paths     []string
+	count     int
+	close     func()
+}
+
+// openImages opens frames that have no numbers or times of their own, and so are counted from 0.
+func openImages(call *command.Call, frames telemetry.Range) (*frameSource, error) {
+	if call.IsSet("start") || call.IsSet("end") {
+		return nil, command.Usage(fmt.Errorf("%s has no times; give the range with --frames", call.From[0]))
 	}
 	set, err := call.ReadProducts(slopesProducts)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	frames, err := set.OpenFrames(call.From, call.Instrument)
+	images, err := set.OpenFrames(call.From, call.Instrument)
+	if err != nil {
+		return nil, err
+	}
+	first := max(*cmp.Or(frames.First, new(int64)), 0)
+	last := min(*cmp.Or(frames.Last, new(int64(math.MaxInt64))), int64(images.Count-1))
+	if first > last {
+		images.Close()
+		return nil, fmt.Errorf("%s has no frame in that range; there are frames 0 to %d", call.From[0], images.Count-1)
+	}
+	images.Count = int(last + 1) // the sensor learns from the frames before the range
+	measure := func(ctx context.Context, progress calib.Progress, each func(int64, *wfs.Measurement) error) error {
+		frame := int64(-1)
+		return images.Measure(ctx, progress, func(m *wfs.Measurement) error {
+			if frame++; frame < first {
+				return nil
+			}
+			return each(frame, m)
+		})
+	}
+	return &frameSource{set: set, sensor: images.Sensor, measure: measure, paths: call.From, count: int(last - first + 1), close: images.Close}, nil
+}
+
+func openCompanions(call *command.Call, options telemetry.ReaderOptions) (_ *frameSource, err error) {
+	frames, err := options.OpenPixels(call.From...)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			frames.Close()
+		}
+	}()
+	if !call.Configured {
+		call.Instrument = frames.Plant.Instrument
+	}
+	named, err := call.ReadProducts(command.Products{Detector: command.IfInFolder, Geometry: command.IfInFolder, Reference: command.IfNamed})
+	if err != nil {
+		return nil, err
+	}
+	own, err := frames.Calibration()
+	if err != nil {
+		return nil, err
+	}
+	set := &calib.Set{Detector: cmp.Or(named.Detector, own.Detector), Geometry: cmp.Or(named.Geometry, own.Geometry), Reference: named.Reference}
+	if named.Geometry == nil { // reference slopes are shifts from the centres of their own geometry
+		set.Reference = cmp.Or(named.Reference, own.Reference)
+	}
+	sensor, err := frames.NewSensor(set, call.Instrument)
+	if err != nil {
+		return nil, err
+	}
+	source := &frameSource{set, sensor, frames.Measure, &frames.Header, frames.Paths(), frames.Rows, frames.Close}
+	return source, call.KeepInputs(call.Output, source.paths...)
+}
+
+func runSlopes(call *command.Call) error {
+	options, err := readerOptions(call)
 	if err != nil {
 		return err
 	}
-	defer frames.Close()
-	if err := call.StartScene(frames.Sensor, set); err != nil {
+	var frames *frameSource
+	if slices.ContainsFunc(call.From, telemetry.HasPixels) {
+		frames, err = openCompanions(call, options)
+	} else {
+		frames, err = openImages(call, options.Range)
+	}
+	if err != nil {
+		return err
+	}
+	defer frames.close()
+	set := frames.set
+	if err := call.StartScene(frames.sensor, set); err != nil {
 		return err
 	}
 	if err := atomicfile.Check(call.Output); err != nil {
 		return err
 	}
 	provenance := product.Provenance{Command: call.Line, Inputs: set.Inputs()}
-	if err := provenance.Add("frames", call.From...); err != nil {
+	if err := provenance.Add("frames", frames.paths...); err != nil {
 		return err
 	}
-	report := slopesReport{File: call.Output, Sensor: call.Instrument.Sensor.Kind, Frames: frames.Count, Subs: len(set.Geometry.Centres)}
+	report := slopesReport{File: call.Output, Sensor: call.Instrument.Sensor.Kind, Frames: frames.count, Subs: len(set.Geometry.Centres)}
 	var sums slopeSums
-	err = telemetry.WriteSlopes(call.Context.Context, call.Output, frames, telemetry.SlopesOptions{
-		Calibration: set, Provenance: provenance, Sensor: report.Sensor, Progress: call.Progress, Observe: sums.add,
+	err = telemetry.WriteSlopes(call.Context.Context, call.Output, frames.measure, telemetry.SlopesOptions{
+		Calibration: set, Recording: frames.recording, Provenance: provenance, Sensor: report.Sensor, Progress: call.Progress, Observe: sums.add,
 	})
 	if err != nil {
 		return err
@@ -66,7 +149,7 @@ func runSlopes(call *command.Call) error {
 		return command.OutsideLimits(fmt.Errorf("%s gives no trusted slope: the %s sensor finds nothing in the windows of %s; check the light, the geometry and --sensor",
 			call.From[0], report.Sensor, set.Geometry.Name))
 	}
-	return call.EndScene(frames.Sensor, set)
+	return call.EndScene(frames.sensor, set)
 }
 
 // slopeSums are over the trusted measurements.

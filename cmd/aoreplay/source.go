@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strconv"
 	"strings"
 
@@ -16,11 +17,11 @@ const telemetryFiles = "telemetry `FILES`: one, or a series in any order; they m
 
 // sourceFlags returns the flags that readerOptions reads.
 func sourceFlags() []cli.Flag {
-	return []cli.Flag{
+	return append([]cli.Flag{
 		&cli.StringFlag{Name: "frames", Usage: "take only the frames `FIRST:LAST`, both included; either may be left out"},
 		&cli.StringFlag{Name: "start", Usage: "start at `TIME`: 10:42 (UTC), 2026-06-21T10:42:07, or seconds from the start (from the end if negative)"},
 		&cli.StringFlag{Name: "end", Usage: "end just before `TIME`, given in the same ways"},
-	}
+	}, foreignFlags()...)
 }
 
 // openTelemetry opens the files after --from as one recording, within the range that the flags give.
@@ -29,7 +30,14 @@ func openTelemetry(call *command.Call) (*telemetry.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return options.Open(call.From...)
+	from, err := options.Open(call.From...)
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range from.Notes {
+		call.Warn(note)
+	}
+	return from, nil
 }
 
 func readerOptions(call *command.Call) (options telemetry.ReaderOptions, err error) {
@@ -38,6 +46,14 @@ func readerOptions(call *command.Call) (options telemetry.ReaderOptions, err err
 	}
 	options.Sort = true
 	if options.Range, err = readRange(call); err != nil {
+		return options, command.Usage(err)
+	}
+	for _, path := range call.From {
+		if _, err := os.Stat(telemetry.Sequel(path)); err == nil && len(call.From) == 1 {
+			call.Warn(fmt.Sprintf("%s goes on in %s, which is not read; name all the parts with a glob", path, telemetry.Sequel(path)))
+		}
+	}
+	if options.Foreign, err = readForeign(call); err != nil {
 		return options, command.Usage(err)
 	}
 	return options, nil

@@ -50,6 +50,13 @@ func (r verifyReport) String() string {
 	if r.Largest > 0 {
 		how = fmt.Sprintf("to within %.3g", r.Largest)
 	}
-	return fmt.Sprintf("%s: the commands of all %d closed-loop frames are reproduced %s (%d open, %d dropped by the camera)",
-		r.File, r.Closed, how, r.Open, r.Dropped)
+	name, gaps := r.File, ""
+	if r.Files > 1 {
+		name = fmt.Sprintf("%d files", r.Files)
+	}
+	if r.Lost > 0 {
+		gaps = fmt.Sprintf(", %d missing between the files", r.Lost)
+	}
+	return fmt.Sprintf("%s: the commands of all %d closed-loop frames are reproduced %s (%d open, %d dropped by the camera%s)",
+		name, r.Closed, how, r.Open, r.Dropped, gaps)
 }
