@@ -94,7 +94,7 @@ func (m *Mirror) configure() error {
 	if m.set(m.handle, "UseException", 0) != 0 { // Go cannot catch one
 		return fmt.Errorf("turning C++ exceptions off: %s", m.failure())
 	}
-	if m.set(m.handle, "ResetOnClose", 0) != 0 { // not every version may know it
+	if m.set(m.handle, "ResetOnClose", 0) != 0 { // an unconfirmed key, so a refusal is no fault
 		m.failure()
 	}
 	var count float64
@@ -135,8 +135,8 @@ func (m *Mirror) Send(shape []float64) error {
 	return nil
 }
 
-// Close disconnects. It never calls asdkReset, and [Open] asks the library not to reset the mirror either;
-// whether the drive electronics then hold the shape is not known.
+// Close disconnects. It sends nothing and never calls asdkReset. Whether the library or the drive electronics
+// then hold the shape is not known.
 func (m *Mirror) Close() error {
 	sdk.Lock()
 	defer sdk.Unlock()

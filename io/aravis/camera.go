@@ -59,6 +59,9 @@ func Open(s Settings) (*Camera, error) {
 	if err := load(); err != nil {
 		return nil, err
 	}
+	if s.Interface == "Fake" { // which has no first camera
+		s.ID = cmp.Or(s.ID, "Fake_1")
+	}
 	c := &Camera{settings: s, format: formats[s.Format]}
 	err := c.connect()
 	if err == nil {

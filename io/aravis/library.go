@@ -18,8 +18,7 @@ var ErrNoLibrary = errors.New("GenICam cameras need libaravis 0.8")
 
 // gError is GLib's GError.
 type gError struct {
-	domain  uint32
-	code    int32
+	_       [2]uint32 // domain and code
 	message *byte
 }
 

@@ -90,12 +90,12 @@ func (c *streamCamera) next(ctx context.Context) (shm.Frame, error) {
 			}
 			c.detach()
 		}
-		err := c.attach()
-		if err != nil && !errors.Is(err, shm.ErrAbsent) {
+		switch err := c.attach(); {
+		case err != nil && !errors.Is(err, shm.ErrAbsent):
 			return shm.Frame{}, err
-		} else if time.Now().After(deadline) {
+		case time.Now().After(deadline):
 			return shm.Frame{}, c.silent
-		} else if err != nil {
+		case err != nil:
 			time.Sleep(5 * time.Millisecond)
 		}
 	}
