@@ -77,6 +77,8 @@ func (v *Verdict) addFile(ctx context.Context, s *span, options ReaderOptions, t
 	defer from.Close()
 	if own, ok := from.first.(selfVerifier); ok {
 		err = own.verify(ctx, v, s.first, s.end, tolerance, progress)
+	} else if from.linear != nil {
+		err = v.verifyLinear(ctx, s.path, from.first, s.first, s.end, tolerance, progress)
 	} else {
 		err = v.addRows(ctx, from, s, tolerance, progress)
 	}

@@ -55,7 +55,7 @@ func (r verifyReport) String() string {
 		name = fmt.Sprintf("%d files", r.Files)
 	}
 	if r.Lost > 0 {
-		gaps = fmt.Sprintf(", %d missing between the files", r.Lost)
+		gaps = fmt.Sprintf(", %d missing", r.Lost)
 	}
 	return fmt.Sprintf("%s: the commands of all %d closed-loop frames are reproduced %s (%d open, %d dropped by the camera%s)",
 		name, r.Closed, how, r.Open, r.Dropped, gaps)

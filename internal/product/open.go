@@ -52,6 +52,11 @@ func OpenGrowing(path, kind string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Adopt(opened, kind)
+}
+
+// Adopt is OpenGrowing for a file that is open already. It closes one that it refuses.
+func Adopt(opened *fits.File, kind string) (*File, error) {
 	header := opened.Primary().Header
 	file := &File{File: opened, Envelope: ReadEnvelope(header), Header: header}
 	if err := file.check(kind); err != nil {

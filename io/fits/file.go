@@ -230,7 +230,15 @@ func (f *File) readAt(dst []byte, offset int64) error {
 	return nil
 }
 
+// SourceError is how a source given to [OpenReader] returns an error that is already worded for the user.
+type SourceError struct{ Err error }
+
+func (e SourceError) Error() string { return e.Err.Error() }
+
 func (f *File) readError(err error) error {
+	if worded, ok := errors.AsType[SourceError](err); ok {
+		return worded.Err
+	}
 	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathError.Err
 	}
