@@ -148,9 +148,6 @@ func (w *Writer) expectQuiet() (err error) {
 // Shape returns the stream's shape.
 func (w *Writer) Shape() Shape { return w.m.Shape }
 
-// Abandoned reports whether the process that created the stream has let go of it. It allocates.
-func (w *Writer) Abandoned() bool { return !w.created && w.m.file.abandoned() }
-
 // Publish stores one frame, given as parts that lie end to end (see [Bytes]), and wakes the readers.
 // A ring keeps the number with each slice; another stream keeps it only if it has the [NumberKeyword].
 // Publish never waits and never allocates. It returns [ErrGone] if the file was removed or truncated.
