@@ -10,6 +10,7 @@ import (
 
 	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/telemetry"
 )
 
@@ -23,7 +24,9 @@ var allCommand = command.Command{
 	Output: ".",
 	Flags:  []cli.Flag{command.SensorFlag(), stackFramesFlag},
 	Run: func(call *command.Call) error {
-		sequence, err := wholeSequence(call)
+		var devices instrument.Devices
+		defer func() { call.Release(devices) }()
+		sequence, err := wholeSequence(call, &devices)
 		if err != nil {
 			return err
 		}
@@ -46,13 +49,14 @@ var allCommand = command.Command{
 	},
 }
 
-func wholeSequence(call *command.Call) (calib.Sequence, error) {
+func wholeSequence(call *command.Call, opened *instrument.Devices) (calib.Sequence, error) {
 	if err := call.ApplySensor(); err != nil {
 		return calib.Sequence{}, err
 	}
 	ctx := call.Context.Context
 	if len(call.From) == 0 {
 		devices, err := openForStacks(call)
+		*opened = devices
 		return calib.Acquisition(ctx, call.Instrument, devices, call.Progress), err
 	}
 	files, err := sortFiles(call)

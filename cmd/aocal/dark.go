@@ -42,6 +42,7 @@ func takeDark(call *command.Call) (*calib.Stack, error) {
 	if err != nil {
 		return nil, err
 	}
+	defer call.Release(devices)
 	return calib.AcquireDark(call.Context.Context, call.Instrument, devices, call.Progress)
 }
 

@@ -94,6 +94,7 @@ func acquireStacks(call *command.Call, levels []float64) (dark *calib.Stack, fla
 	if err != nil {
 		return nil, nil, err
 	}
+	defer call.Release(devices)
 	return calib.AcquireStacks(call.Context.Context, call.Instrument, devices, levels, call.Progress)
 }
 

@@ -48,5 +48,6 @@ func takeFlat(call *command.Call) (*calib.Stack, error) {
 	if err != nil {
 		return nil, err
 	}
+	defer call.Release(devices)
 	return calib.AcquireFlat(call.Context.Context, call.Instrument, devices, level, call.Progress)
 }

@@ -107,6 +107,7 @@ func acquireImat(call *command.Call, how calib.ImatAcquisition) (*calib.Imat, er
 	if err != nil {
 		return nil, err
 	}
+	defer call.Release(devices)
 	return set.AcquireImat(call.Context.Context, call.Instrument, devices, how, call.Progress)
 }
 

@@ -106,6 +106,7 @@ func measureReference(call *command.Call, set calib.Set, amending bool) (*calib.
 	if err != nil {
 		return nil, err
 	}
+	defer call.Release(devices)
 	return calib.AcquireReference(call.Context.Context, call.Instrument, devices, &set, call.Progress)
 }
 

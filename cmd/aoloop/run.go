@@ -64,6 +64,7 @@ func runLoop(call *command.Call) error {
 	if err != nil {
 		return err
 	}
+	defer call.Release(devices)
 	l, err := loop.New(call.Instrument, set, devices)
 	if err != nil {
 		return err
