@@ -3,6 +3,8 @@ package testenv
 import (
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"testing"
 )
 
@@ -23,4 +25,11 @@ func CompileC(t testing.TB, source string, flags ...string) string {
 func MissingLibrary(t testing.TB, name string) {
 	t.Helper()
 	missing(t, name)
+}
+
+// DropsPooled reports whether the race detector is on. It makes sync.Pool drop items at random, so that calls
+// through purego, which pools their arguments, allocate.
+func DropsPooled() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

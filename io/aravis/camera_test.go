@@ -63,7 +63,7 @@ func TestFakeFrames(t *testing.T) {
 		if frame, err := camera.Next(t.Context(), 10*time.Second, pixels); err != nil || frame.Number <= last+1 {
 			t.Errorf("a late call after frame %d got %+v: %v", last, frame, err)
 		}
-		if n := testing.AllocsPerRun(30, func() { _, err = camera.Next(t.Context(), 10*time.Second, pixels) }); n != 0 || err != nil {
+		if n := testing.AllocsPerRun(30, func() { _, err = camera.Next(t.Context(), 10*time.Second, pixels) }); n != 0 && !testenv.DropsPooled() || err != nil {
 			t.Errorf("%g allocations per frame: %v", n, err)
 		}
 		if err := errors.Join(camera.Close(), camera.Close()); err != nil {

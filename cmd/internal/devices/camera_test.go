@@ -42,7 +42,7 @@ func takeFromCube(t *testing.T, camera instrument.Camera, frames int) instrument
 func expectNoAllocation(t *testing.T, step func() error) {
 	t.Helper()
 	var err error
-	if n := testing.AllocsPerRun(40, func() { err = errors.Join(err, step()) }); n != 0 || err != nil {
+	if n := testing.AllocsPerRun(40, func() { err = errors.Join(err, step()) }); n != 0 && !testenv.DropsPooled() || err != nil {
 		t.Errorf("%g allocations per frame: %v", n, err)
 	}
 }
