@@ -19,6 +19,8 @@ import (
 	"github.com/aokit/aokit/internal/testenv"
 )
 
+const mostFrames = 40_000
+
 // TestMain is also the process that the tests below kill or starve.
 func TestMain(m *testing.M) {
 	if path := os.Getenv("AOKIT_TEST_RECORD"); path != "" {
@@ -30,18 +32,19 @@ func TestMain(m *testing.M) {
 
 // recordUntilKilled prints the counts of rows made and flushed, and of pixel frames flushed, as they rise.
 func recordUntilKilled(path string, full bool) {
-	files := FileOptions{PixelsEvery: 4, RotateAfter: 500 * time.Millisecond}
+	files := FileOptions{PixelsEvery: 8, RotateAfter: 3 * time.Second}
 	if full {
 		if files = (FileOptions{}); unix.Setrlimit(unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 300_000, Max: 300_000}) != nil {
 			return
 		}
 	}
-	l := newLiveLoop(new(testing.T), smallCamera(testHeader("map", 2)), path, RecorderOptions{Files: files})
-	l.row.Pixels, l.period = []uint16{}, time.Millisecond
-	for range 200 {
+	l := newLiveLoop(new(testing.T), smallCamera(testHeader("integrator", 2)), path, RecorderOptions{Wait: !full, Files: files})
+	l.row.Pixels = []uint16{}
+	for range mostFrames / 25 {
+		time.Sleep(5 * time.Millisecond)
 		s := l.recorder.Status()
 		fmt.Println(len(l.rows), s.Written, s.Pixels)
-		if l.run(5); s.Problem != "" && len(l.rows) > 700 {
+		if l.run(25); s.Problem != "" && len(l.rows) > 700 {
 			break
 		}
 	}
@@ -58,8 +61,8 @@ func recordingProcess(t *testing.T, path string) *exec.Cmd {
 
 // trueRows returns what the process records, which is the same every time.
 func trueRows(t *testing.T) []*Row {
-	l := newLiveLoop(t, testHeader("map", 2), "", RecorderOptions{})
-	l.run(1000)
+	l := newLiveLoop(t, testHeader("integrator", 2), "", RecorderOptions{})
+	l.run(mostFrames)
 	check(t, l.recorder.Close())
 	return l.rows
 }
@@ -87,9 +90,9 @@ func TestFiftyKillsLoseNoFlushedRow(t *testing.T) {
 	}
 	kills, random := make([]kill, 50), rand.New(rand.NewPCG(9, 10))
 	var group sync.WaitGroup
-	running := make(chan struct{}, 10)
+	running := make(chan struct{}, 8)
 	for i := range kills {
-		k, after := &kills[i], time.Duration(random.Int64N(int64(800*time.Millisecond)))
+		k, after := &kills[i], time.Duration(random.Int64N(int64(400*time.Millisecond)))
 		k.folder = t.TempDir()
 		running <- struct{}{}
 		group.Go(func() {
@@ -99,8 +102,10 @@ func TestFiftyKillsLoseNoFlushedRow(t *testing.T) {
 			if k.err = process.Start(); k.err != nil {
 				return
 			}
-			for lines, first := bufio.NewScanner(output), true; lines.Scan(); first = false {
-				if _, _ = fmt.Sscan(lines.Text(), &k.made, &k.flushed, &k.pixels); first {
+			for lines, doomed := bufio.NewScanner(output), false; lines.Scan(); {
+				// Most kills come after the first flush, where there is something to lose.
+				if _, _ = fmt.Sscan(lines.Text(), &k.made, &k.flushed, &k.pixels); !doomed && (k.flushed > 0 || i%10 == 0) {
+					doomed = true
 					time.AfterFunc(after, func() { _ = process.Process.Kill() })
 				}
 			}
@@ -151,8 +156,8 @@ func TestFiftyKillsLoseNoFlushedRow(t *testing.T) {
 		check(t, err)
 		flushed, restored = flushed+len(rows), restored+result.Unlisted
 	}
-	if t.Logf("%d files, %d rows flushed, %d more restored", len(all), flushed, restored); flushed == 0 {
-		t.Error("no kill came after a flush")
+	if t.Logf("%d files, %d rows flushed, %d more restored", len(all), flushed, restored); restored == 0 {
+		t.Error("no kill left rows beyond the last flush")
 	}
 	if got := astropyRows(t, all); !slices.Equal(got, counts) {
 		t.Errorf("astropy finds %v rows, not %v", got, counts)
@@ -175,9 +180,7 @@ func TestFullDiskLeavesTheLoopAndTheFileWhole(t *testing.T) {
 	wantRows(t, load(t, path), truth[:written])
 	result, err := Recover(t.Context(), path, recovered, nil)
 	check(t, err)
-	whole, err := os.ReadFile(path)
-	check(t, err)
-	if h := testHeader("map", 2); result.Rows != (len(whole)-tableStart(whole))/int(h.rowBytes()) || result.Unlisted == 0 {
+	if result.Rows < max(written, 400) || result.Damaged > 0 {
 		t.Errorf("%+v", result)
 	}
 	wantRows(t, load(t, recovered), truth[:result.Rows])
@@ -224,7 +227,7 @@ func TestRecoverRejectsWhatAPowerCutLeaves(t *testing.T) {
 	if got[10].Lost != 3 || got[17].Lost != 1 || got[21].Lost != 1 {
 		t.Error("the rows that were left out are not counted")
 	}
-	check(t, os.WriteFile(path, append(whole, make([]byte, 2880)...), 0o600))
+	check(t, os.WriteFile(path, append(whole, make([]byte, 1<<20)...), 0o600))
 	_, err = Verify(t.Context(), path, 0, nil)
 	wantError(t, err, "is damaged; aoreplay recover")
 }

@@ -63,7 +63,7 @@ func (w *pixelWriter) write(row *Row, counts []uint16) error {
 
 func (w *pixelWriter) settle(final bool) error {
 	if final {
-		return finishFile(w.file)
+		return finishFile(w.file, w.table)
 	}
 	return w.file.Flush()
 }

@@ -33,6 +33,7 @@ func (d *disk) Write(row *Row) error {
 	return nil
 }
 
+func (d *disk) hasRoom() bool { return true }
 func (d *disk) flush() error  { d.flushes++; return nil }
 func (d *disk) Commit() error { return nil }
 func (d *disk) Abort()        {}

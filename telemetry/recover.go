@@ -19,9 +19,9 @@ func isGrowing(file *product.File) bool {
 }
 
 // finishFile completes a file that has STATUS.
-func finishFile(file *fits.Writer) error {
+func finishFile(file *fits.Writer, table *fits.TableWriter) error {
 	defer file.Abort()
-	if err := file.Flush(); err != nil { // STATUS must not promise checksums that are not yet there
+	if err := table.Trim(); err != nil { // STATUS must not promise checksums that are not yet there
 		return err
 	}
 	if err := file.AmendPrimary("STATUS", statusFinished); err != nil {
@@ -97,7 +97,7 @@ func Recover(ctx context.Context, path, output string, progress calib.Progress) 
 	if result.Rows == 0 {
 		return result, fmt.Errorf("%s holds no whole row, so there is nothing to recover", path)
 	}
-	return result, finishFile(w)
+	return result, finishFile(w, to)
 }
 
 func copyHead(w *fits.Writer, file *fits.File, table *fits.Table) (*fits.TableWriter, error) {

@@ -21,6 +21,7 @@ const (
 // sink is a file that grows in place.
 type sink interface {
 	Write(*Row) error
+	hasRoom() bool // for a row, without a flush of its own
 	flush() error
 	Commit() error
 	Abort()
@@ -219,6 +220,9 @@ func (t *take) write(e *entry, backlog int64) {
 		} else if err := t.open(e.head); err != nil {
 			t.fail(err)
 		}
+	}
+	if t.file != nil && t.unflushed > 0 && (!t.file.hasRoom() || t.companion != nil && !t.companion.table.HasRoom()) {
+		t.settle(false) // so that the counts are those of the files
 	}
 	counts := t.pixelsOf(row.Frame)
 	if counts != nil {

@@ -117,10 +117,11 @@ func (w *Writer) Write(row *Row) error {
 	return t.EndCheckedRow()
 }
 
-func (w *Writer) flush() error { return w.file.Flush() }
+func (w *Writer) hasRoom() bool { return w.table.HasRoom() }
+func (w *Writer) flush() error  { return w.file.Flush() }
 
 // Commit completes the file and puts it under its name.
-func (w *Writer) Commit() error { return finishFile(w.file) }
+func (w *Writer) Commit() error { return finishFile(w.file, w.table) }
 
 // Abort discards the file. After Commit it does nothing.
 func (w *Writer) Abort() { w.file.Abort() }

@@ -12,12 +12,20 @@ import (
 const crcSize = 4
 
 // EndCheckedRow is EndRow for a table whose last column is an Int32. It fills that with the CRC-32 (as in zlib)
-// of the row's other bytes, by which [Table.Intact] tells a whole row from a torn one.
+// of the row's other bytes, by which [Table.Intact] tells a whole row from a torn one. Once the file is
+// published, the table keeps room ahead of itself until [TableWriter.Trim].
 func (t *TableWriter) EndCheckedRow() error {
 	if cell, kind := t.cell(len(t.cells)-1, 1, Int32); kind != 0 {
 		binary.BigEndian.PutUint32(cell, crc32.ChecksumIEEE(t.row[:len(t.row)-crcSize]))
 	}
-	return t.EndRow()
+	if err := t.reserveRow(); err != nil {
+		return err
+	}
+	err := t.EndRow()
+	if err == nil && t.writer.published {
+		t.setRoom(t.room() - int64(len(t.row)))
+	}
+	return err
 }
 
 // Intact reports whether a row is as [TableWriter.EndCheckedRow] wrote it.
