@@ -3,7 +3,7 @@ package instrument
 // Sensor holds the wavefront sensor's settings.
 type Sensor struct {
 	Kind   string  `toml:"kind"`   // "scene" or "spot"
-	Memory float64 `toml:"memory"` // frames over which the scene's reference image forgets
+	Memory float64 `toml:"memory"` // the most frames that the scene's reference image remembers
 }
 
 func defaultSensor() Sensor {

@@ -100,8 +100,18 @@ func (l *Loop) SetClosed(closed bool) {
 	}
 }
 
-// Step treats the next frame. The row that it returns is valid until the next step.
+// Step makes any change that is waiting, and treats the next frame. The row that it returns is valid until the next step.
 func (l *Loop) Step(ctx context.Context) (*telemetry.Row, error) {
+	var pending request
+	select {
+	case pending = <-l.requests:
+		pending.change()
+		defer func() {
+			l.row.Event = pending.event
+			pending.frame <- l.row.Frame
+		}()
+	default:
+	}
 	frame, err := l.acquire(ctx)
 	if err != nil {
 		return nil, err

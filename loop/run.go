@@ -57,17 +57,7 @@ func (l *Loop) Run(ctx context.Context, frames int, each func(*telemetry.Row)) (
 		return err
 	}
 	for count := 0; (frames == 0 || count < frames) && ctx.Err() == nil; count++ {
-		var pending request
-		select {
-		case pending = <-l.requests:
-			pending.change()
-		default:
-		}
 		row, err := l.Step(ctx)
-		if pending.frame != nil {
-			l.row.Event = pending.event
-			pending.frame <- l.row.Frame
-		}
 		if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 			return nil
 		} else if err != nil {

@@ -75,6 +75,7 @@ type snapshot struct {
 	spectrum     []complex128     // Fourier series of the object averaged over a pixel
 	nodes        []float32        // cubic spline of the object through a perfect square lenslet
 	motion       instrument.Point // apparent, summed since the start
+	displaced    instrument.Point // the sub-images' mean shift, which decides what their windows show
 	gain, offset float64          // brightness = gain·painted + offset
 }
 
@@ -198,13 +199,17 @@ func (s *scene) capture(dst *snapshot, time float64) {
 	}
 }
 
-// apparentShift returns the shift that best explains the change between the two keys within a centred window.
+// apparentShift returns the shift that best explains the change between the two keys within the sensor's window.
 // It is what a perfect tracker would follow as granules come and go.
 func (s *scene) apparentShift() (x, y float64) {
 	var xx, xy, yy, xd, yd float64
+	corner := func(shift float64) int {
+		return int(math.Round((-shift - float64(s.window-1)/2) * float64(s.oversampling)))
+	}
+	left, bottom := corner(s.displaced.X), corner(s.displaced.Y)
 	for j := range s.window {
 		for i := range s.window {
-			column, row := (i-s.window/2)*s.oversampling, (j-s.window/2)*s.oversampling
+			column, row := left+i*s.oversampling, bottom+j*s.oversampling
 			old, oldX, oldY := s.nodeValue(s.before.nodes, column, row)
 			now, nowX, nowY := s.nodeValue(s.after.nodes, column, row)
 			gx, gy, loss := (oldX+nowX)/2, (oldY+nowY)/2, old-now

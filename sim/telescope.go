@@ -133,6 +133,7 @@ func (t *Telescope) propagate() {
 		}
 		t.vibrate()
 		t.weather.advance(t.time)
+		t.sky.displaced = t.meanShift()
 		t.sky.advance(t.time)
 		t.seen = t.sky
 		t.motion = instrument.Point{X: t.sky.motion.X + t.drift[0]*t.time, Y: t.sky.motion.Y + t.drift[1]*t.time}

@@ -17,7 +17,7 @@ type Truth struct {
 	Shifts []float64
 
 	// SceneMotion is how far the sky's scene has moved by itself, in pixels: its drift, plus the apparent
-	// motion of evolving granules within a centred window. It is zero for other sources.
+	// motion of evolving granules within the field that the windows show. It is zero for other sources.
 	SceneMotion instrument.Point
 }
 
@@ -43,6 +43,15 @@ func (t *Telescope) Lock(slopes, quality []float32) {
 	if count > 0 {
 		t.lock = &instrument.Point{X: x/count + t.motion.X, Y: y/count + t.motion.Y}
 	}
+}
+
+// meanShift returns the mean shift of the sky in the sub-images, in pixels.
+func (t *Telescope) meanShift() instrument.Point {
+	mean, count := instrument.Point{X: t.drift[0] * t.time, Y: t.drift[1] * t.time}, float64(len(t.subImages))
+	for i := range t.subImages {
+		mean.X, mean.Y = mean.X+t.shifts[2*i]/count, mean.Y+t.shifts[2*i+1]/count
+	}
+	return mean
 }
 
 func (t *Telescope) score() {

@@ -10,18 +10,18 @@ import (
 // gathers evidence from one sub-image in every turns, and renders some of the views. The cycle's end
 // applies the evidence.
 const (
-	cycle         = 16 // frames
+	longestCycle  = 16 // frames; it is shorter while the memory is
 	turns         = 4
 	defaultMemory = 64 // frames
-
-	anchorQuality = 0.9 // the anchor is renewed once it explains less of the reference than this
 )
 
 // evidence is what the sub-images have said of the reference since it last changed.
 type evidence struct {
 	gradient, precision pixels.Plane // Σ Aᵀ·w·e and Σ |A|ᵀ·w, where A cuts a template from the reference
 	visits              pixels.Plane // by whole shift
+	earlier             pixels.Plane // the last cycle's gradient, in standard errors
 	count               float32
+	signal              float32 // Σ (signal over noise)² of a cell
 	blur, blurWeight    float32
 
 	bordered [2]pixels.Plane // one window's w·e and w, within zeros
@@ -33,7 +33,7 @@ func newEvidence(l *layout) evidence {
 	bordered := func() pixels.Plane { return pixels.NewPlane(l.cells+2*border+pixels.Strip, l.cells+1) }
 	return evidence{
 		gradient: pixels.NewPlane(l.side+pixels.Strip, l.side), precision: pixels.NewPlane(l.side+pixels.Strip, l.side),
-		visits:   pixels.NewPlane(2*l.reach+1, 2*l.reach+1),
+		visits: pixels.NewPlane(2*l.reach+1, 2*l.reach+1), earlier: pixels.NewPlane(l.side, l.side),
 		bordered: [2]pixels.Plane{bordered(), bordered()}, rows: pixels.NewPlane(l.cells+border, l.cells+2*border),
 	}
 }
@@ -42,29 +42,30 @@ func (e *evidence) forget() {
 	clear(e.gradient.Data)
 	clear(e.precision.Data)
 	clear(e.visits.Data)
-	e.count, e.blur, e.blurWeight = 0, 0, 0
+	e.count, e.signal, e.blur, e.blurWeight = 0, 0, 0, 0
 }
 
 // learn does this frame's share of a cycle.
 func (s *Scene) learn() {
-	r, phase := &s.reference, s.frames%cycle
+	r := &s.reference
 	if !r.frozen {
 		for i := s.frames % turns; i < len(s.subs); i += turns {
 			s.gather(&s.subs[i])
 		}
 	}
-	if phase == 0 && r.evidence.count > 0 {
+	cycle := turns * min(max(int(r.memory)/(4*turns), 1), longestCycle/turns)
+	if s.frames%cycle == 0 && r.evidence.count > 0 {
 		seen := float64(r.evidence.count) * turns / float64(len(s.subs)) // frames; a cloud stops the clock
-		s.applyEvidence(float32(math.Exp(-seen / r.memory)))
+		s.applyEvidence(float32(math.Exp(-seen / r.adaptMemory())))
 		s.holdPosition()
 		r.publish()
 		s.render(&r.views[0])
 	}
 	// The partly lit lenslets take turns, and lag by up to two cycles.
 	partial := r.views[1:]
-	for i := s.frames % min(max(len(partial), 1), 2*cycle); i < len(partial); i += 2 * cycle {
-		if partial[i].epoch != r.epoch {
-			s.render(&partial[i])
+	for range (len(partial) + 2*cycle - 1) / (2 * cycle) {
+		if r.turn = (r.turn + 1) % len(partial); partial[r.turn].epoch != r.epoch {
+			s.render(&partial[r.turn])
 		}
 	}
 }
@@ -94,10 +95,27 @@ func (s *Scene) gather(sub *subImage) {
 	spread(e.gradient, e.bordered[0], tx.reversed[:], ty.reversed[:])
 	spread(e.precision, e.bordered[1], tx.spread[:], ty.spread[:])
 	e.visits.From(s.reach+sub.x.whole, s.reach+sub.y.whole).Data[0]++
-	e.count++
+	e.count, e.signal = e.count+1, e.signal+(f.variation-f.chi2)/f.freedom
 	sharpness := 1 / (s.taps.detail + sub.blur)
 	weight := sharpness * sharpness * sharpness
 	e.blur, e.blurWeight = e.blur+weight*sub.blur, e.blurWeight+weight
+}
+
+// adaptMemory shortens the memory while successive cycles ask for the same change, as they do when the
+// reference lags behind the scene, and lengthens it again while they ask for unrelated ones.
+func (r *reference) adaptMemory() float64 {
+	e := &r.evidence
+	var product, now, before float32
+	for y := range r.side {
+		earlier, precision := e.earlier.Row(y, r.side), e.precision.Row(y, r.side)
+		for x, gradient := range e.gradient.Row(y, r.side) {
+			z := gradient / sqrt(precision[x]+1e-20)
+			product, now, before, earlier[x] = product+z*earlier[x], now+z*z, before+earlier[x]*earlier[x], z
+		}
+	}
+	agreement := float64(clamp(product/(sqrt(now)*sqrt(before)+1e-20), -1, 1))
+	r.memory = min(max(r.memory*math.Exp(0.25-agreement), turns), r.longestMemory)
+	return r.memory
 }
 
 // applyEvidence is a step of recursive least squares that keeps the given share of what was known:
@@ -115,7 +133,7 @@ func (s *Scene) applyEvidence(keep float32) {
 			}
 		}
 	}
-	r.assess()
+	r.assess(sqrt(e.signal / e.count))
 	var cells, variance float32
 	for y := range s.side {
 		information, confidence := r.information.Row(y, s.side), r.confidence.Row(y, s.side)
@@ -153,33 +171,4 @@ func (s *Scene) adjust(shift vector, blur float32) {
 	for y := range s.side {
 		copy(r.image.Row(y, s.side), r.scratch.Row(y, s.side))
 	}
-}
-
-// holdPosition is the restoring force on tip-tilt. The anchor is an earlier copy of the reference. It is
-// measured like a sub-image, and the reference is moved back towards it. So a steady scene never drifts,
-// and an evolving one only as its pattern moves.
-func (s *Scene) holdPosition() {
-	anchor := &s.reference.anchor
-	s.linearise(anchor, vector{}, 0)
-	s.enqueue(anchor)
-	s.flush()
-	if anchor.fit.matches() {
-		s.adjust(anchor.fit.shift.times(0.5).within(0.1), 0)
-	}
-	if !(anchor.fit.quality() > anchorQuality) {
-		s.dropAnchor()
-	}
-}
-
-func (s *Scene) dropAnchor() {
-	const precision = 1e4 // of a cell, relative to the image's unit variance
-	r := &s.reference
-	for y := range s.cells {
-		copy(s.plane(&r.anchor, valuePlane).Row(y, s.cells), r.image.From(s.margin, s.margin).Row(y, s.cells))
-		weights := s.plane(&r.anchor, weightPlane).Row(y, s.cells)
-		for x, confidence := range r.confidence.From(s.margin, s.margin).Row(y, s.cells) {
-			weights[x] = precision * confidence / s.whitening[0]
-		}
-	}
-	r.anchor.misfit = 0.05 * precision
 }

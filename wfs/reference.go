@@ -18,14 +18,15 @@ type lensletView struct {
 // is at position 0 lies in its middle.
 type reference struct {
 	*layout
-	started, frozen bool
-	memory          float64 // frames
-	origin          vector  // the position, in pixels, that reads as a slope of zero
+	started, frozen       bool
+	memory, longestMemory float64 // frames
+	origin                vector  // the position, in pixels, that reads as a slope of zero
 
 	padded pixels.Plane // the image, with its edges repeated for the lenslet filters
 	image  pixels.Plane
 	epoch  int // counts the changes of the image
 	views  []lensletView
+	turn   int // the partly lit view that was rendered last
 
 	information pixels.Plane // the precision of each cell
 	visits      pixels.Plane // how often a window lay at each whole shift, with a border of zeros
@@ -37,23 +38,23 @@ type reference struct {
 	anchor   subImage
 	scratch  pixels.Plane
 	ones     []float32
-	interior []float32 // less at a window's edge, where the gradient rests on cells that it does not see
+	interior []float32 // how much a window covers each of its cells
 }
 
 func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 	plane := func() pixels.Plane { return pixels.NewPlane(l.side, l.side+1) }
 	r := reference{
-		layout: l, memory: memory, padded: pixels.NewPlane(l.side+2*opticsHalf, l.side+2*opticsHalf+1),
+		layout: l, padded: pixels.NewPlane(l.side+2*opticsHalf, l.side+2*opticsHalf+1),
 		information: plane(), confidence: plane(), overlap: pixels.NewPlane(2*l.reach+1, 2*l.reach+1),
 		visits: pixels.NewPlane(l.side+l.cells, l.side+l.cells+1), scratch: pixels.NewPlane(l.side, l.side+l.cells),
 		evidence: newEvidence(l), ones: slices.Repeat([]float32{1}, l.cells),
 	}
 	if !(memory > 0) {
-		r.memory = defaultMemory
+		memory = defaultMemory
 	}
+	r.memory, r.longestMemory = memory, memory
 	r.image, r.powers = r.padded.From(opticsHalf, opticsHalf), [3]pixels.Plane{r.confidence, plane(), plane()}
 	r.interior = slices.Clone(r.ones)
-	r.interior[0], r.interior[l.cells-1] = 0.6, 0.6
 	for _, o := range optics {
 		view := lensletView{optics: o}
 		for i := range view.planes {
@@ -61,6 +62,7 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 		}
 		r.views = append(r.views, view)
 	}
+	r.views[0].planes[0] = r.image // a full lenslet shows it as it is
 	r.anchor = l.newSubImage(&r.views[0])
 	return r
 }
@@ -83,8 +85,12 @@ func (r *reference) boxSum(dst, src pixels.Plane, side int, taps []float32) {
 	pixels.Correlate(dst, r.scratch, side, side, pixels.Line(taps, r.scratch.Stride))
 }
 
-// assess sets each cell's confidence from how often windows have covered it of late.
-func (r *reference) assess() {
+// assess sets each cell's confidence from how often windows have covered it of late. Cells at the edge
+// of what was seen are modelled less well, as their gradients and blur rest on unseen ones. That matters only
+// where a cell's signal is far above its noise, so only then does the confidence taper.
+func (r *reference) assess(signalOverNoise float32) {
+	taper := clamp((signalOverNoise-8)/16, 0, 1)
+	r.interior[0], r.interior[r.cells-1] = 1-0.4*taper, 1-0.4*taper
 	r.boxSum(r.confidence, r.visits, r.side, r.interior)
 	most := float32(1e-30)
 	for y := range r.side {
@@ -95,7 +101,7 @@ func (r *reference) assess() {
 	for y := range r.side {
 		row := r.confidence.Row(y, r.side)
 		for x, covered := range row {
-			row[x] = clamp((covered/most-0.3)/0.5, 0, 1)
+			row[x] = clamp((covered/most-0.1-0.2*taper)/(0.3+0.2*taper), 0, 1)
 		}
 	}
 }
@@ -151,7 +157,9 @@ func (s *Scene) render(view *lensletView) {
 		planes = planes[:1]
 	}
 	for i, plane := range planes {
-		pixels.Correlate(plane, s.reference.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
+		if i > 0 || view != &s.reference.views[0] {
+			pixels.Correlate(plane, s.reference.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
+		}
 	}
 	view.epoch = s.reference.epoch
 }

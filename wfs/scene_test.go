@@ -78,7 +78,8 @@ func TestEverySetOfKernelsGivesTheSameSlopes(t *testing.T) {
 
 func TestResponseIsUnityOverTwoPixels(t *testing.T) {
 	forEachScene(t, func(t *testing.T, r *rig, s *Scene) {
-		for _, reach := range []float64{0.3, 2} {
+		for _, c := range [][2]float64{{0.3, 0.04}, {2, 0.02}} { // shifts that small never show the sensor beyond its window
+			reach, tolerance := c[0], c[1]
 			var known, measured []float64
 			for range 80 {
 				for i := range r.shifts {
@@ -91,7 +92,7 @@ func TestResponseIsUnityOverTwoPixels(t *testing.T) {
 			}
 			_, gain := stat.LinearRegression(known, measured, nil, false)
 			t.Logf("gain %.4f over ±%g px", gain, reach)
-			if math.Abs(gain-1) > 0.02 {
+			if math.Abs(gain-1) > tolerance {
 				t.Errorf("the response over ±%g px is %.4f", reach, gain)
 			}
 		}

@@ -117,7 +117,7 @@ func (s *Scene) plant(seed *subImage, x, y int) {
 	r.repeatEdges(opticsHalf+s.margin+x, opticsHalf+s.margin+y, s.cells)
 	r.forget()
 	*r.visit(x, y) = 1
-	r.assess()
+	r.assess(0)
 	r.publish()
 	s.renderAll()
 }

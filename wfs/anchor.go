@@ -1,0 +1,32 @@
+package wfs
+
+// anchorQuality is the share of the anchor that the reference must explain, or the anchor is renewed.
+const anchorQuality = 0.97
+
+// holdPosition is the restoring force on tip-tilt. The anchor is an earlier copy of the reference. It is
+// measured like a sub-image, and the reference is moved back onto it. So a steady scene never drifts, and an
+// evolving one only as its pattern moves.
+func (s *Scene) holdPosition() {
+	anchor := &s.reference.anchor
+	s.linearise(anchor, vector{}, 0)
+	s.enqueue(anchor)
+	s.flush()
+	if anchor.fit.matches() && anchor.fit.quality() > anchorQuality {
+		s.adjust(anchor.fit.shift.within(0.1), 0)
+	} else {
+		s.dropAnchor()
+	}
+}
+
+func (s *Scene) dropAnchor() {
+	const precision = 1e4 // of a cell, relative to the image's unit variance
+	r := &s.reference
+	for y := range s.cells {
+		copy(s.plane(&r.anchor, valuePlane).Row(y, s.cells), r.image.From(s.margin, s.margin).Row(y, s.cells))
+		weights := s.plane(&r.anchor, weightPlane).Row(y, s.cells)
+		for x, confidence := range r.confidence.From(s.margin, s.margin).Row(y, s.cells) {
+			weights[x] = precision * confidence / s.whitening[0]
+		}
+	}
+	r.anchor.misfit = 0.05 * precision
+}
