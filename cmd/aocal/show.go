@@ -8,6 +8,8 @@ import (
 	"text/tabwriter"
 	"unicode"
 
+	"github.com/urfave/cli/v2"
+
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/internal/inspect"
 	"github.com/aokit/aokit/internal/product"
@@ -18,11 +20,15 @@ var showCommand = command.Command{
 	Summary: "describe any FITS file or picture",
 	Details: "Prints a file's kind, provenance and checksum state, and each of its images and tables. Shapes are in\n" +
 		"C order, with x last. The status is 1 if a checksum fails, or if none of the data can be read.\n\n" +
-		"aocal show detector.fits --json",
+		"aocal show detector.fits --picture detector.png",
 	Operands: "FILE",
+	Flags:    []cli.Flag{&cli.StringFlag{Name: "picture", Usage: "also draw the file, in the PNG `FILE`"}},
 	Run: func(call *command.Call) error {
 		if call.NArg() != 1 {
 			return command.Usage(errors.New("name one file"))
+		}
+		if err := checkPicture(call); err != nil {
+			return err
 		}
 		summary, err := inspect.File(call.Context.Context, call.Args().First())
 		if err != nil {
@@ -37,10 +43,13 @@ var showCommand = command.Command{
 		for _, hdu := range summary.Unsupported {
 			call.Warn(hdu.Reason)
 		}
+		if call.IsSet("picture") {
+			err = drawFile(call, summary)
+		}
 		if summary.Damage != "" {
 			return errors.New(summary.Damage)
 		}
-		return nil
+		return err
 	},
 }
 

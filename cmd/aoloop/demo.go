@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/cmd/internal/report"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/sim"
@@ -17,8 +18,8 @@ import (
 var demoCommand = command.Command{
 	Name:    "demo",
 	Summary: "do the whole job on the simulator",
-	Details: "Calibrates from simulated pixels, closes the loop from the products, verifies the telemetry bit for bit, and\n" +
-		"draws open beside closed loop. It never touches a real device.\n\n" +
+	Details: "Calibrates from simulated pixels, closes the loop from the products, verifies the telemetry bit for bit,\n" +
+		"draws open beside closed loop, and writes the report. It never touches a real device.\n\n" +
 		"aoloop demo --r0 0.05 -o demo",
 	Output: "aokit-demo",
 	Flags: slices.Concat(simulationFlags(), command.ControllerFlags(), []cli.Flag{
@@ -60,17 +61,38 @@ func runDemo(call *command.Call) error {
 	if err := figure.write(report.Picture); err != nil {
 		return err
 	}
+	report.Page = filepath.Join(call.Output, "report.html")
+	if err := writePage(call, report.File, report.Page); err != nil {
+		return err
+	}
 	return call.Report(report)
+}
+
+// writePage does what aoreplay report would.
+func writePage(call *command.Call, recording, page string) error {
+	from, err := telemetry.NewReader(recording)
+	if err != nil {
+		return err
+	}
+	defer from.Close()
+	figures, err := report.Make(call.Context.Context, from, report.Options{
+		Files: []string{recording}, Plant: from.Plant, FrameRate: from.FrameRate, Progress: call.Progress("report", from.Rows),
+	})
+	if err != nil {
+		return err
+	}
+	return figures.WritePage(page)
 }
 
 type demoReport struct {
 	Folder   string `json:"folder"`
 	Picture  string `json:"picture"`
+	Page     string `json:"report"`
 	Verified bool   `json:"verified"`
 	runReport
 }
 
 func (r demoReport) String() string {
-	return fmt.Sprintf("%s: calibrated from simulated pixels\n%s\nthe replay reproduces every command bit for bit\n%s: open beside closed loop",
-		r.Folder, r.runReport, r.Picture)
+	return fmt.Sprintf("%s: calibrated from simulated pixels\n%s\nthe replay reproduces every command bit for bit\n%s: open beside closed loop\n%s: the report",
+		r.Folder, r.runReport, r.Picture, r.Page)
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -66,6 +67,9 @@ func runSweep(call *command.Call) error {
 	}
 	if err := os.MkdirAll(call.Output, 0o777); err != nil {
 		return fmt.Errorf("%w; give -o a folder that you can write to", err)
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(20) // the controllers' matrices cost little to scan, and much to double
 	}
 	s.Progress = call.Progress("sweep", 1000)
 	if call.IsSet("shard") {

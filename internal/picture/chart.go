@@ -1,6 +1,7 @@
 package picture
 
 import (
+	"cmp"
 	"image/color"
 	"math"
 	"strconv"
@@ -52,7 +53,7 @@ func (m *Chart) Draw(c draw.Canvas) {
 			keys = append(keys, key{curve.Name, thumbnails})
 		}
 	}
-	if m.FromZero {
+	if m.FromZero && !m.LogY {
 		p.Y.Min, p.Y.Max = min(p.Y.Min, 0), max(p.Y.Max, 0)
 	}
 	frame(&p.X, m.LogX, 0)
@@ -65,12 +66,13 @@ func (m *Chart) Draw(c draw.Canvas) {
 }
 
 func (m *Chart) add(p *plot.Plot, curve Curve, colour color.Color) (thumbnails []plot.Thumbnailer) {
-	usable := func(v float64, log bool) bool { return math.Abs(v) < 1e150 && (!log || v > 1e-150) }
 	var run plotter.XYs
 	for i := range len(curve.X) + 1 {
-		if i < len(curve.X) && usable(curve.X[i], m.LogX) && usable(curve.Y[i], m.LogY) {
-			run = append(run, plotter.XY{X: curve.X[i], Y: curve.Y[i]})
-			continue
+		if i < len(curve.X) {
+			if x, y := place(curve.X[i], m.LogX), place(curve.Y[i], m.LogY); math.Abs(x)+math.Abs(y) < 1e150 {
+				run = append(run, plotter.XY{X: x, Y: y})
+				continue
+			}
 		}
 		if len(run) == 0 {
 			continue
@@ -94,31 +96,42 @@ func (m *Chart) add(p *plot.Plot, curve Curve, colour color.Color) (thumbnails [
 	return thumbnails
 }
 
+// place takes the logarithms here, since gonum's logarithmic scale misplaces the room for an axis's label.
+func place(value float64, log bool) float64 {
+	if log {
+		return math.Log10(value)
+	}
+	return value
+}
+
 // frame gives an axis a range that is not empty, with some headroom, and its ticks.
 func frame(axis *plot.Axis, log bool, headroom float64) {
 	if axis.Min > axis.Max {
-		axis.Min, axis.Max = 1, 1
+		axis.Min, axis.Max = 0, 0
 	}
-	if log {
-		axis.Min, axis.Max = axis.Min/(1+4*headroom), axis.Max*(1+4*headroom)
-		if axis.Max < 10*axis.Min {
-			axis.Min, axis.Max = axis.Min/3.2, axis.Max*3.2
+	axis.Tick.Marker = plot.TickerFunc(roundTicks)
+	if size := max(math.Abs(axis.Min), math.Abs(axis.Max)); log {
+		if axis.Tick.Marker = plot.TickerFunc(decadeTicks); axis.Max-axis.Min < 1 {
+			axis.Min, axis.Max = math.Floor(axis.Min), math.Floor(axis.Max)+1
 		}
-		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decadeTicks)
-		return
-	}
-	if size := max(math.Abs(axis.Min), math.Abs(axis.Max)); axis.Max-axis.Min <= 1e-5*size {
-		axis.Max += max(size, 1e-3) / 2
+	} else if axis.Max-axis.Min <= 1e-5*size {
+		axis.Max += cmp.Or(size, 1)
 	}
 	axis.Max += headroom * (axis.Max - axis.Min)
-	axis.Tick.Marker = plot.TickerFunc(roundTicks)
 }
 
-// decadeTicks labels up to ten powers of ten.
+// decadeTicks labels up to ten powers of ten, and 2 and 5 times each if they are few.
 func decadeTicks(low, high float64) (ticks []plot.Tick) {
-	first, last := int(math.Ceil(math.Log10(low))), int(math.Floor(math.Log10(high)))
-	for power := first; power <= last; power += 1 + (last-first)/10 {
-		ticks = append(ticks, plot.Tick{Value: math.Pow10(power), Label: strconv.FormatFloat(math.Pow10(power), 'g', 4, 64)})
+	factors := []float64{1}
+	if high-low < 3 {
+		factors = []float64{1, 2, 5}
+	}
+	for power := math.Floor(low); power <= high; power += math.Ceil((high - low) / 10) {
+		for _, factor := range factors {
+			if at := power + math.Log10(factor); at >= low && at <= high {
+				ticks = append(ticks, plot.Tick{Value: at, Label: strconv.FormatFloat(factor*math.Pow(10, power), 'g', 5, 64)})
+			}
+		}
 	}
 	return ticks
 }

@@ -33,6 +33,7 @@ type Image struct {
 
 	// XLabel and YLabel name the axes of a matrix. With them, the pixels are stretched to fill the panel.
 	XLabel, YLabel string
+	YStep          float64 // a matrix's step along y, if that is not Step
 }
 
 // Box is an outline, from its lowest corner, in the units of the axes.
@@ -51,7 +52,8 @@ func (m *Image) Draw(c draw.Canvas) {
 	}
 	height := len(m.Pixels) / m.Width
 	low, high := m.limits()
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = -step/2, step*(float64(m.Width)-0.5), -step/2, step*(float64(height)-0.5)
+	yStep := cmp.Or(m.YStep, step)
+	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = -step/2, step*(float64(m.Width)-0.5), -yStep/2, yStep*(float64(height)-0.5)
 	p.X.Padding, p.Y.Padding = 0, 0
 	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
 	p.Add(raster{m.Pixels, m.Width, low, high, m.Boxes})

@@ -53,15 +53,24 @@ func (p *Probe) newWindGrid() *windGrid {
 	return g
 }
 
-// centre takes out the mean of each axis at each lag but zero. That is where vibration adds to the structure function.
+// centre takes out the mean of each axis at each lag but zero, which is where vibration adds to the structure
+// function. It also weighs wide separations down, as the slow low orders make them scatter.
 func (p *Probe) centre(values []float64) []float64 {
-	for lag := range slices.Chunk(values[2*len(p.terms):], 2*len(p.terms)) {
+	weights, total := make([]float64, len(p.terms)), 0.0
+	for k, term := range p.terms {
+		weights[k] = 1 / float64(1+term.x*term.x+term.y*term.y)
+		total += square(weights[k])
+	}
+	for l := range p.lags {
+		lag := values[2*l*len(p.terms):][:2*len(p.terms)]
 		var mean [2]float64
 		for i, value := range lag {
-			mean[i%2] += value / float64(len(p.terms))
+			if l > 0 {
+				mean[i%2] += square(weights[i/2]) * value / total
+			}
 		}
 		for i := range lag {
-			lag[i] -= mean[i%2]
+			lag[i] = weights[i/2] * (lag[i] - mean[i%2])
 		}
 	}
 	return values

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/aokit/aokit/cmd/internal/analysis"
@@ -123,7 +124,7 @@ func (p *pass) add(b *analysis.Block) {
 	}
 	known := 0.0
 	for t := range b.Frames {
-		if b.Frames[t].Open != nil {
+		if slices.ContainsFunc(b.Frames[t].Open, func(y float32) bool { return !math.IsNaN(float64(y)) }) {
 			known++
 		}
 	}
