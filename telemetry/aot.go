@@ -131,8 +131,9 @@ func (l *aotLoop) choose() {
 		f.Failf("no control loop has both MEASUREMENTS and COMMANDS; give a recording that has")
 	case l.loop.UID == "" || wanted == "" && len(usable) > 1:
 		f.Failf("its recorded control loops are %s; choose one with --aot-loop", strings.Join(usable, ", "))
+	default:
+		l.mirror = f.Find(aot.Mirrors, l.loop.Follow("COMMANDED_UID", aot.Correctors).UID)
 	}
-	l.mirror = f.Find(aot.Mirrors, l.loop.Follow("COMMANDED_UID", aot.Correctors).UID)
 }
 
 func (l *aotLoop) readTiming() {

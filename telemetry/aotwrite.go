@@ -227,14 +227,17 @@ func (h *Header) linearIntegrator() *linearLaw {
 		num:        mat.NewDense(1, 1, []float64{-*settings.Gain}),
 		den:        mat.NewDense(1, 2, []float64{1, *integrator.Settings().Leak - 1}),
 	}
-	const probe = 1.0 / (1 << 30) // px; too little to saturate
 	slopes, answer := make([]float32, 2*h.Subs), make([]float32, h.Actuators)
 	for i := range slopes {
 		clear(slopes)
-		slopes[i] = probe
-		integrator.Command(answer, slopes, nil)
+		// The controller rounds tiny commands to zero, so the probe is nearly as large as saturation allows.
+		for slopes[i] = 1; ; slopes[i] /= 16 {
+			if integrator.Command(answer, slopes, nil); max(slices.Max(answer), -slices.Min(answer)) < 1 {
+				break
+			}
+		}
 		for j, command := range answer {
-			law.toChannels.Set(j, i, -float64(command)/probe / *settings.Gain)
+			law.toChannels.Set(j, i, -float64(command/slopes[i]) / *settings.Gain)
 		}
 	}
 	return law

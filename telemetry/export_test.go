@@ -55,7 +55,7 @@ func TestExportThenImportChangesNoByte(t *testing.T) {
 
 func TestExportedSeriesAndExcerptsVerify(t *testing.T) {
 	h := testHeader("map", 2)
-	l := newLiveLoop(t, h, scratch(t), RecorderOptions{Wait: true, FileOptions: FileOptions{RotateAfter: 200e6}})
+	l := newLiveLoop(t, h, scratch(t), RecorderOptions{Wait: true, Files: FileOptions{RotateAfter: 200e6}})
 	l.run(330)
 	l.change(t, &Change{Controller: instrument.Controller{Name: "predictive"}, Plant: scaled(h.Plant, 1.2)})
 	l.run(250)

@@ -203,7 +203,7 @@ func (r Row) Image(column string) *fits.Image {
 	switch {
 	case reference == "":
 	case parts != nil && parts[1] == "INTREF":
-		if image, err := f.File.Image(parts[2]); f.Check(err) {
+		if image, err := f.Image(parts[2]); f.Check(err) {
 			return image
 		}
 	case parts != nil && parts[1] == "FILEREF" && fileName.MatchString(parts[2]):
