@@ -13,6 +13,9 @@ type Instrument struct {
 	Sensor      Sensor         `toml:"sensor"`
 	Controller  Controller     `toml:"controller"`
 	Calibration Calibration    `toml:"calibration"`
+	Safety      Safety         `toml:"safety"`
+	Realtime    Realtime       `toml:"realtime"`
+	Server      Server         `toml:"server"`
 	Simulation  Simulation     `toml:"simulation"`
 }
 
@@ -123,6 +126,9 @@ func Themis() *Instrument {
 		Sensor:      defaultSensor(),
 		Controller:  defaultController(),
 		Calibration: defaultCalibration(),
+		Safety:      defaultSafety(),
+		Realtime:    defaultRealtime(),
+		Server:      defaultServer(),
 		Simulation:  defaultSimulation(),
 	}
 	in.setDefaultDevices()

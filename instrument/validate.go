@@ -25,6 +25,9 @@ func (in *Instrument) Validate() error {
 	in.Sensor.check(&c)
 	in.Controller.check(&c)
 	in.Calibration.check(&c)
+	in.Safety.check(&c)
+	in.Realtime.check(&c)
+	in.Server.check(&c)
 	in.Simulation.check(&c)
 	return c.err
 }
