@@ -17,8 +17,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/control"
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/product"
 	"github.com/aokit/aokit/internal/testenv"
 )
 
@@ -274,7 +276,39 @@ print(total)`, files...)
 	wantError(t, err, "does not replace")
 }
 
-// hanging is a real file whose writes wait while there is a gate.
+func TestEveryFileEmbedsTheCalibrationsInForce(t *testing.T) {
+	h, name := testHeader("integrator", 2), filepath.Join(t.TempDir(), "reference.fits")
+	calibrate := func(value float32) []product.Input {
+		reference := calib.Reference{Slopes: slices.Repeat([]float32{value}, 2*testSubs), Shape: make([]float32, testActuators)}
+		check(t, reference.Write(name, ""))
+		var p product.Provenance
+		check(t, p.Add(product.Reference, name))
+		return p.Inputs
+	}
+	h.Provenance.Inputs, h.Plant.Influence = calibrate(1), mat.NewDense(testActuators, 4, nil)
+	h.Plant.Influence.Set(2, 3, 0.5)
+	l := newLiveLoop(t, h, scratch(t), RecorderOptions{Wait: true, Files: FileOptions{RotateAfter: 100 * time.Millisecond}})
+	inputs := calibrate(2) // while the loop runs on with the first
+	l.run(60)
+	l.change(t, &Change{Controller: h.Controller, Plant: h.Plant, Inputs: inputs})
+	check(t, os.Remove(name))
+	l.run(60)
+	check(t, l.recorder.Close())
+	var got []float32
+	for _, file := range l.recorder.Files() {
+		from := open(t, file)
+		set, err := from.Calibration()
+		if check(t, err); set.Reference == nil || !mat.Equal(from.Plant.Influence, h.Plant.Influence) {
+			t.Fatalf("%s lacks the reference or the influence functions", file)
+		}
+		got = append(got, set.Reference.Slopes[0])
+	}
+	if !slices.Equal(got, []float32{1, 1, 2, 2}) {
+		t.Errorf("reference slopes %v", got)
+	}
+}
+
+// hanging is a real file whose writes wait for a while.
 type hanging struct {
 	sink
 	from, until time.Time

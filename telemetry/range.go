@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -43,10 +44,10 @@ func ParseMoment(text string) (Moment, error) {
 	} else if err == nil {
 		return Moment{kind: fromStart, offset: offset}, nil
 	}
-	for date, kind := range map[string]momentKind{"": timeOfDay, "2006-01-02T": dated, "2006-01-02 ": dated} {
+	for date, kind := range map[string]momentKind{"": timeOfDay, "2006-01-02T": dated} {
 		for _, clock := range []string{"15:04", "15:04:05"} {
 			for _, zone := range []string{"", "Z07:00", "Z0700", "Z07"} {
-				if at, err := time.Parse(date+clock+zone, text); err == nil {
+				if at, err := time.Parse(date+clock+zone, strings.Replace(text, " ", "T", 1)); err == nil {
 					return Moment{kind: kind, at: at}, nil
 				}
 			}

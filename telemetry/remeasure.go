@@ -114,6 +114,9 @@ func (o ReaderOptions) OpenPixels(paths ...string) (*PixelFrames, error) {
 	var companions []string
 	for _, path := range paths {
 		if !isPixels(path) && isPixels(Companion(path)) {
+			if runOf(path) != runOf(Companion(path)) {
+				return nil, strayPixels(path)
+			}
 			path = Companion(path)
 		}
 		if !slices.Contains(companions, path) {
@@ -130,6 +133,18 @@ func (o ReaderOptions) OpenPixels(paths ...string) (*PixelFrames, error) {
 		return nil, fmt.Errorf("%s holds no frame; give a recording of a loop that ran", from.name())
 	}
 	return &PixelFrames{Reader: from}, nil
+}
+
+func runOf(path string) (run string) {
+	if file, err := fits.Open(path); err == nil {
+		run, _ = file.Primary().Header.Text("RUN")
+		_ = file.Close()
+	}
+	return run
+}
+
+func strayPixels(path string) error {
+	return fmt.Errorf("%s is from another run than %s; keep each recording with its own pixels", Companion(path), path)
 }
 
 // NewSensor makes the sensor that Measure runs.
@@ -192,7 +207,7 @@ func (m *remeasurer) enter(from *Reader, frame int64) (err error) {
 	p := m.pixels
 	switch {
 	case p.run != h.run:
-		return fmt.Errorf("%s is from another run than %s; keep each recording with its own pixels", p.file.Path(), path)
+		return strayPixels(path)
 	case p.every != 1:
 		return fmt.Errorf("%s holds only one frame in %d, which cannot close a loop; measure them with aoreplay slopes, or record with --pixels 1", p.file.Path(), p.every)
 	}

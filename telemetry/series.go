@@ -44,7 +44,8 @@ func outlineOf(h *Header) outline {
 
 // mayFollow refuses a file that does not belong with the first. The matrix, limits and settings may differ.
 func (s *span) mayFollow(first *span) error {
-	a, b, difference := first.outline, s.outline, ""
+	a, b := first.outline, s.outline
+	var difference string
 	switch {
 	case b.subs != a.subs || b.actuators != a.actuators:
 		difference = fmt.Sprintf("%d sub-apertures and %d actuators, against %d and %d", b.subs, b.actuators, a.subs, a.actuators)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 
 	"github.com/aokit/aokit/calib"
@@ -86,17 +87,12 @@ func openCompanions(call *command.Call, options telemetry.ReaderOptions) (_ *fra
 	if !call.Configured {
 		call.Instrument = frames.Plant.Instrument
 	}
-	named, err := call.ReadProducts(command.Products{Detector: command.IfInFolder, Geometry: command.IfInFolder, Reference: command.IfNamed})
+	set, err := frames.Calibration()
+	if err = cmp.Or(err, call.ApplySensor()); err == nil {
+		err = overrideProducts(call, set)
+	}
 	if err != nil {
 		return nil, err
-	}
-	own, err := frames.Calibration()
-	if err != nil {
-		return nil, err
-	}
-	set := &calib.Set{Detector: cmp.Or(named.Detector, own.Detector), Geometry: cmp.Or(named.Geometry, own.Geometry), Reference: named.Reference}
-	if named.Geometry == nil { // reference slopes are shifts from the centres of their own geometry
-		set.Reference = cmp.Or(named.Reference, own.Reference)
 	}
 	sensor, err := frames.NewSensor(set, call.Instrument)
 	if err != nil {
@@ -104,6 +100,28 @@ func openCompanions(call *command.Call, options telemetry.ReaderOptions) (_ *fra
 	}
 	source := &frameSource{set, sensor, frames.Measure, &frames.Header, frames.Paths(), frames.Rows, frames.Close}
 	return source, call.KeepInputs(call.Output, source.paths...)
+}
+
+// overrideProducts puts the products that the flags name in the place of a recording's.
+func overrideProducts(call *command.Call, set *calib.Set) (err error) {
+	named := func(flag, file string) string {
+		if !call.IsSet(flag) && call.IsSet("calibration") {
+			return filepath.Join(call.String("calibration"), file)
+		}
+		return call.String(flag)
+	}
+	detector, geometry := named("detector", calib.DetectorFile), named("geometry", calib.GeometryFile)
+	if err = call.KeepInputs(call.Output, detector, geometry); err == nil && detector != "" {
+		set.Detector, err = calib.ReadDetector(detector)
+	}
+	if err == nil && geometry != "" {
+		set.Reference = nil // its slopes are shifts from the centres of its own geometry
+		set.Geometry, err = calib.ReadGeometry(geometry)
+	}
+	if err == nil && call.IsSet("reference") {
+		set.Reference, err = calib.ReadReference(call.String("reference"))
+	}
+	return err
 }
 
 func runSlopes(call *command.Call) error {
