@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
 	"github.com/xrash/smetrics"
 )
 
@@ -53,6 +54,9 @@ func Parse(name string, text []byte) (*Instrument, error) {
 	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(in); err != nil {
 		return nil, explain(name, err)
 	}
+	if err := refuseCapitals(name, text); err != nil {
+		return nil, err
+	}
 	if in.Pupil.Obstruction == preset.Pupil.Obstruction {
 		if in.Lenslets.Mask == nil && in.Lenslets.Grid == preset.Lenslets.Grid {
 			in.Lenslets.Mask = preset.Lenslets.Mask
@@ -87,6 +91,29 @@ func explain(name string, err error) error {
 		return fmt.Errorf("%s:%d: %s; correct the TOML on that line", name, line, strings.TrimPrefix(syntax.Error(), "toml: "))
 	}
 	return fmt.Errorf("%s: %w; correct the TOML", name, err)
+}
+
+// refuseCapitals closes a gap in the decoder, which ignores case and so lets "Delay" overwrite "delay".
+func refuseCapitals(name string, text []byte) error {
+	var parser unstable.Parser
+	var visit func(node *unstable.Node) error
+	visit = func(node *unstable.Node) error {
+		if word := string(node.Data); node.Kind == unstable.Key && word != strings.ToLower(word) {
+			return fmt.Errorf("%s:%d: unknown key %q; did you mean %q?", name, parser.Shape(node.Raw).Start.Line, word, nearestKey(word))
+		}
+		for children := node.Children(); children.Next(); {
+			if err := visit(children.Node()); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	for parser.Reset(text); parser.NextExpression(); {
+		if err := visit(parser.Expression()); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func describe(kind reflect.Kind) string {

@@ -7,7 +7,11 @@ const anchorQuality = 0.97
 // measured like a sub-image, and the reference is moved back onto it. So a steady scene never drifts, and an
 // evolving one only as its pattern moves.
 func (s *Scene) holdPosition() {
-	anchor := &s.reference.anchor
+	r, anchor := &s.reference, &s.reference.anchor
+	if r.memory < r.longestMemory/2 { // the scene changes too fast to be held to its past
+		s.dropAnchor()
+		return
+	}
 	s.linearise(anchor, vector{}, 0)
 	s.enqueue(anchor)
 	s.flush()

@@ -168,8 +168,7 @@ func (s *Scene) linearNear(sub *subImage, position vector, blur, share float32) 
 func (s *Scene) settle(sub *subImage) {
 	position, blur := s.estimate(sub)
 	// A faint image that is more blurred than any template would lead its fit astray.
-	c := s.covariance(sub)
-	smeared := blur >= s.taps.blur[blurLevels-1] && c.xx+c.yy > 0.1*s.taps.detail
+	smeared := blur >= s.taps.blur[blurLevels-1] && sub.fit.variation-sub.fit.chi2 < 3*sub.fit.freedom
 	if sub.tracked = sub.fit.matches() && !smeared && position.reach() < float32(s.reach); sub.tracked {
 		sub.position, sub.blur = position, blur
 	}

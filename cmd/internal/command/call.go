@@ -12,6 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/product"
 )
 
 // Call is one run of a command. Its flags are read through the embedded context, whose own Context
@@ -31,7 +32,7 @@ func newCall(ctx *cli.Context) (*Call, error) {
 	call := &Call{
 		Context: ctx, Instrument: instrument.Themis(), Configured: ctx.IsSet("config"),
 		From: ctx.StringSlice("from"), Output: ctx.String("output"),
-		Line: shellLine(append([]string{ctx.App.Name}, os.Args[1:]...)),
+		Line: product.CommandLine(append([]string{ctx.App.Name}, os.Args[1:]...)),
 	}
 	if call.Configured {
 		var err error
