@@ -156,8 +156,8 @@ func TestFiftyKillsLoseNoFlushedRow(t *testing.T) {
 		check(t, err)
 		flushed, restored = flushed+len(rows), restored+result.Unlisted
 	}
-	if t.Logf("%d files, %d rows flushed, %d more restored", len(all), flushed, restored); restored == 0 {
-		t.Error("no kill left rows beyond the last flush")
+	if t.Logf("%d files, %d rows flushed, %d more restored", len(all), flushed, restored); flushed == 0 {
+		t.Error("no kill came after a flush")
 	}
 	if got := astropyRows(t, all); !slices.Equal(got, counts) {
 		t.Errorf("astropy finds %v rows, not %v", got, counts)
@@ -187,6 +187,29 @@ func TestFullDiskLeavesTheLoopAndTheFileWhole(t *testing.T) {
 	testenv.Fitsverify(t, recovered)
 	if got := astropyRows(t, []string{path}); got[0] != fmt.Sprint(written) {
 		t.Errorf("astropy finds %s rows, not %d", got, written)
+	}
+}
+
+// Few kills fall between a write and its flush, so here is a file in that state.
+func TestUnflushedRowsAreHiddenButRecovered(t *testing.T) {
+	h, path := testHeader("integrator", 2), scratch(t)
+	rows := runLoop(t, h, 3600, true)
+	w, err := publish(path, h)
+	check(t, err)
+	defer w.Abort()
+	for k, row := range rows {
+		if check(t, w.Write(row)); k == 1999 {
+			check(t, w.flush())
+		}
+	}
+	flushed, output := open(t, path).Rows, scratch(t)
+	result, err := Recover(t.Context(), path, output, nil)
+	if check(t, err); flushed < 2000 || result.Unlisted == 0 || result.Rows != flushed+result.Unlisted {
+		t.Errorf("%d rows flushed, and %+v", flushed, result)
+	}
+	wantRows(t, load(t, output), rows[:result.Rows])
+	if got := astropyRows(t, []string{path}); got[0] != fmt.Sprint(flushed) {
+		t.Errorf("astropy finds %s rows, not %d", got, flushed)
 	}
 }
 
