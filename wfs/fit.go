@@ -47,6 +47,14 @@ func (f *fit) hasDetail() bool {
 	return f.freedom > 0 && f.variation > f.freedom+5*sqrt(2*f.freedom)+leastSignificance
 }
 
+// The places of the entries (i, i) and (i, valuePlane) among the sums. Those of the first row are i itself.
+var diagonal, lastColumn = func() (diagonal, last [pixels.Columns]uint8) {
+	for i := range pixels.Columns {
+		diagonal[i], last[i] = uint8(pixels.At(i, i)), uint8(pixels.At(i, valuePlane))
+	}
+	return diagonal, last
+}()
+
 // solver fits sub-images a strip at a time, one in each lane.
 type solver struct {
 	sums    pixels.Sums
@@ -56,14 +64,13 @@ type solver struct {
 }
 
 // enqueue forms a sub-image's normal equations. Its fit is ready after the next flush.
-func (s *Scene) enqueue(sub *subImage) {
+func (s *Scene) enqueue(sub *subImage, ahead pixels.Ahead) {
 	sums, f := &s.solver.sums, &sub.fit
-	pixels.Gram(sums, sub.planes, s.size())
+	pixels.Gram(sums, sub.planes, s.size(), ahead)
 	weight := larger(sums[0], 1e-30)
-	variation := func(i int) float32 {
-		return sums[pixels.At(i, i)] - sums[pixels.At(constantColumn, i)]*(sums[pixels.At(constantColumn, i)]/weight)
-	}
-	f.level, f.variation = sums[pixels.At(constantColumn, valuePlane)]/weight, variation(valuePlane)
+	unweight := 1 / weight
+	variation := func(i int) float32 { return sums[diagonal[i]] - sums[i]*(sums[i]*unweight) }
+	f.level, f.variation = sums[valuePlane]*unweight, variation(valuePlane)
 	f.fading = 2 * variation(blurPlane) / (variation(shiftXPlane) + variation(shiftYPlane)) // by parts, as ∂M/∂b = ∇²M/2
 	f.freedom = s.usableCells(sub) - terms
 
@@ -79,13 +86,14 @@ func (s *Scene) enqueue(sub *subImage) {
 	odd, carried := (1+s.inBand(sub.misfit))/2/scale2/s.aberration, 0.5*sqrt(scale2)
 	for mode, last := range sub.odd {
 		i, expected := firstOddPlane+mode, carried*last
-		sums[pixels.At(i, i)] += odd
-		sums[pixels.At(i, valuePlane)] += odd * expected
+		sums[diagonal[i]] += odd
+		sums[lastColumn[i]] += odd * expected
 		sums[pixels.At(valuePlane, valuePlane)] += odd * expected * expected
 	}
-	lane := s.solver.used % pixels.Strip
-	for at := range pixels.Entries {
-		s.solver.systems[at][lane] = sums[at]
+	lane := uint(s.solver.used) % pixels.Strip
+	for at, systems := 0, &s.solver.systems; at+4 < pixels.Entries; at += 5 { // unrolled: 5 divides the entries
+		systems[at][lane], systems[at+1][lane], systems[at+2][lane] = sums[at], sums[at+1], sums[at+2]
+		systems[at+3][lane], systems[at+4][lane] = sums[at+3], sums[at+4]
 	}
 	s.solver.lanes[lane] = sub
 	if s.solver.used++; s.solver.used == pixels.Strip {
@@ -104,12 +112,17 @@ func (s *Scene) flush() {
 		return
 	}
 	systems := &s.solver.systems
+	for at := range systems { // stale lanes would decay into subnormal numbers, which are slow
+		for lane := s.solver.used; lane < pixels.Strip; lane++ {
+			systems[at][lane] = systems[at][0]
+		}
+	}
 	pixels.Sweep(systems)
 	for lane, sub := range s.solver.lanes[:s.solver.used] {
-		lane %= pixels.Strip
+		lane &= pixels.Strip - 1
 		f := &sub.fit
 		for i := range terms {
-			f.coefficients[i] = systems[pixels.At(i, valuePlane)][lane]
+			f.coefficients[i] = systems[lastColumn[i]][lane]
 		}
 		f.chi2 = larger(systems[pixels.At(valuePlane, valuePlane)][lane], 0)
 		unscale := 1 / f.scale()
@@ -126,7 +139,7 @@ func (s *Scene) flush() {
 		f.aberration = 0
 		for i := firstOddPlane; i < valuePlane; i++ {
 			amplitude := f.coefficients[i] * unscale
-			f.aberration += (amplitude*amplitude + noise*systems[pixels.At(i, i)][lane]) / oddModes
+			f.aberration += (amplitude*amplitude + noise*systems[diagonal[i]][lane]) / oddModes
 		}
 	}
 	s.solver.used = 0

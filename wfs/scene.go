@@ -9,7 +9,7 @@ const (
 	maxFits = 6 // of one sub-image in one frame, which bounds a frame's work
 
 	// Templates are made anew when the fit ends this far from them, in units of the reference's detail √b₀
-	// and in blur levels. Between frames, where time is cheaper, the limit is a third of that.
+	// and in blur levels. Between frames, where time is cheaper, the limit is 0.4 of that.
 	linearShift  = 0.48
 	linearLevels = 4
 
@@ -20,6 +20,12 @@ const (
 // it learns from the sub-images themselves. A scene has no absolute position, so the slopes' mean over
 // the sub-apertures is zero in the frame from which the reference starts.
 type Scene struct {
+	*sceneState
+	workspace
+}
+
+// sceneState is what all the parts of a sensor share. A measurement changes only its own sub-images.
+type sceneState struct {
 	layout
 	bin         float32 // pixels per cell
 	knowsOptics bool
@@ -31,19 +37,31 @@ type Scene struct {
 	aberration float32    // variance of the odd modes: (d/r0)^(5/3) of the turbulence within a lenslet
 	whitening  [1]float32 // the detector's stated variance over that of the residuals' white part
 	momentum   struct{ product, square float32 }
+	common     vector // mean position of the images that were tracked
 	frames     int
 	adrift     int // frames in a row in which the sub-images had detail that the reference does not match
+	noises     []float32
+}
 
+// workspace is one thread's scratch memory.
+type workspace struct {
 	solver      solver
 	pending     []*subImage
-	noises      []float32
-	rows, spare pixels.Plane // scratch
+	overhang    rawFrame
+	rows, spare pixels.Plane
 	combination [valuePlane]float32
 	search      search
 }
 
+func (s *sceneState) newWorkspace() workspace {
+	return workspace{
+		pending: make([]*subImage, 0, len(s.subs)), overhang: s.windows.newOverhang(), search: newSearch(&s.layout),
+		rows: pixels.NewPlane(s.cells, s.cells+tapsCount-1), spare: pixels.NewPlane(s.cells, s.cells),
+	}
+}
+
 func newScene(settings instrument.Sensor, d *Detector, g *Geometry, in *instrument.Instrument) *Scene {
-	s := &Scene{knowsOptics: describes(in, g), aberration: 1, whitening: [1]float32{1}}
+	s := &sceneState{knowsOptics: describes(in, g), aberration: 1, whitening: [1]float32{1}, noises: make([]float32, len(g.Centres))}
 	bin, detail := 1, 1.5
 	optics, index := []lensletOptics{plainOptics()}, make([]int, len(g.Centres))
 	if s.knowsOptics {
@@ -62,10 +80,7 @@ func newScene(settings instrument.Sensor, d *Detector, g *Geometry, in *instrume
 	for _, i := range index {
 		s.subs = append(s.subs, s.newSubImage(&s.reference.views[i]))
 	}
-	s.pending, s.noises = make([]*subImage, 0, len(s.subs)), make([]float32, len(s.subs))
-	s.rows, s.spare = pixels.NewPlane(s.cells, s.cells+tapsCount-1), pixels.NewPlane(s.cells, s.cells)
-	s.search = newSearch(&s.layout)
-	return s
+	return &Scene{s, s.newWorkspace()}
 }
 
 // Measure implements [Sensor].
@@ -78,11 +93,15 @@ func (s *Scene) MeasureValues(dst *Measurement, values []float32) {
 
 func (s *Scene) measure(dst *Measurement, frame rawFrame) {
 	if s.reference.started {
-		s.track(frame)
+		s.track(frame, 0, len(s.subs))
 	} else {
 		s.start(frame)
 	}
-	for i := range s.subs {
+	s.report(dst, 0, len(s.subs))
+}
+
+func (s *Scene) report(dst *Measurement, from, to int) {
+	for i := from; i < to; i++ {
 		sub := &s.subs[i]
 		quality := float32(0)
 		if sub.tracked {
@@ -95,17 +114,24 @@ func (s *Scene) measure(dst *Measurement, frame rawFrame) {
 
 func (s *Scene) load(i int, frame rawFrame) {
 	sub := &s.subs[i]
-	s.windows.load(s.plane(sub, valuePlane), s.plane(sub, weightPlane), i, frame, sub.mean)
+	s.windows.load(s.plane(sub, valuePlane), s.plane(sub, weightPlane), i, frame, s.overhang, sub.mean)
 }
 
 // track preprocesses and fits each window while its pixels are in the cache, then refits those that need it.
-func (s *Scene) track(frame rawFrame) {
+func (s *Scene) track(frame rawFrame, from, to int) {
 	pending := s.pending[:0]
-	for i := range s.subs {
+	for i := from; i < to; i++ {
 		sub := &s.subs[i]
 		sub.cleaned, sub.searched = false, false
 		s.load(i, frame)
-		s.enqueue(sub)
+		var ahead pixels.Ahead
+		if next := i + 1; next < to && frame.counts != nil && s.windows.all[next].direct {
+			w := &s.windows.all[next]
+			ahead = pixels.Ahead{
+				Raw: frame.counts[w.y*s.windows.width+w.x:], RawStride: s.windows.width, Preprocessor: &w.Preprocessor, Planes: s.subs[next].planes,
+			}
+		}
+		s.enqueue(sub, ahead)
 		pending = append(pending, sub)
 	}
 	for fits := 1; len(pending) > 0; fits++ {
@@ -113,7 +139,7 @@ func (s *Scene) track(frame rawFrame) {
 		again := pending[:0]
 		for _, sub := range pending {
 			if fits < maxFits && s.improve(sub) {
-				s.enqueue(sub)
+				s.enqueue(sub, pixels.Ahead{})
 				again = append(again, sub)
 			} else {
 				s.settle(sub)

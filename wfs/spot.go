@@ -24,11 +24,12 @@ const (
 // That is unbiased for any symmetric spot, and the noise far from the spot does not enter. The Gaussian has
 // 1.25 times the spot's own variance.
 type spots struct {
-	windows windows
-	side    int // of what is loaded: the window, and a rim for the wings of a spot near its edge
-	rim     int
-	tracks  []spotTrack
-	noise   float32 // the background's variance over the stated one
+	windows  windows
+	overhang rawFrame
+	side     int // of what is loaded: the window, and a rim for the wings of a spot near its edge
+	rim      int
+	tracks   []spotTrack
+	noise    float32 // the background's variance over the stated one
 
 	value, weight  pixels.Plane
 	box            struct{ left, right, bottom, top int } // the pixels under the Gaussian
@@ -59,6 +60,7 @@ func newSpots(d *Detector, g *Geometry) *spots {
 		alongX: make([]float32, n), alongY: [3][]float32{make([]float32, n), make([]float32, n), make([]float32, n)},
 		border: make([]float32, 0, borderSamples),
 	}
+	s.overhang = s.windows.newOverhang()
 	for i := range s.tracks {
 		s.tracks[i].position = s.middle().plus(s.windows.all[i].centre)
 	}
@@ -79,7 +81,7 @@ func (s *spots) Update() {}
 func (s *spots) measure(dst *Measurement, frame rawFrame) {
 	noise := float32(0)
 	for i := range s.tracks {
-		s.windows.load(s.value, s.weight, i, frame, 0)
+		s.windows.load(s.value, s.weight, i, frame, s.overhang, 0)
 		noise += s.follow(&s.tracks[i]) / float32(len(s.tracks))
 	}
 	if s.noise == 0 {

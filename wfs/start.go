@@ -139,7 +139,7 @@ func (s *Scene) refitAll(frame rawFrame) (common vector, tracked int) {
 	for i := range s.subs {
 		s.linearise(&s.subs[i], s.subs[i].position, s.subs[i].blur)
 	}
-	s.track(frame)
+	s.track(frame, 0, len(s.subs))
 	for i := range s.subs {
 		if sub := &s.subs[i]; sub.tracked {
 			sub.misfit = sub.fit.misfit()

@@ -93,10 +93,12 @@ func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
 	pixels.CorrelateAdd(s.plane(sub, blurPlane), s.rows, n, n, pixels.Line(ty.value[:], s.rows.Stride))
 	alongX(0, &tx.byShift)
 	alongY(shiftXPlane, &ty.value)
-	if s.knowsOptics {
+	if s.knowsOptics { // the odd modes are small corrections, so they can do without the smallest taps
+		skip := tapsHalf - s.taps.coarseHalf[sub.level]
 		for mode := range oddModes {
-			alongX(1+mode, &tx.value)
-			alongY(firstOddPlane+mode, &ty.value)
+			source := sub.view.planes[1+mode].From(left-tapsHalf+skip, bottom-tapsHalf+skip)
+			pixels.Correlate(s.rows, source, n, n+tapsCount-1-2*skip, pixels.Line(tx.coarse[skip:tapsCount-skip], 1))
+			pixels.Correlate(s.plane(sub, firstOddPlane+mode), s.rows, n, n, pixels.Line(ty.coarse[skip:tapsCount-skip], s.rows.Stride))
 		}
 	}
 	pixels.Correlate(s.plane(sub, confidencePlane), s.reference.confidence.From(left, bottom), n, n, pixels.Line(s.whitening[:], 1))

@@ -4,27 +4,41 @@ import "github.com/aokit/aokit/internal/pixels"
 
 // Update implements [Sensor]: it tunes the priors, learns the reference and linearises for the next frame.
 func (s *Scene) Update() {
+	s.Learn()
+	s.predict(0, len(s.subs))
+}
+
+// Learn is the share of Update that cannot be split among parts. See [Scene.Split].
+func (s *Scene) Learn() {
 	if !s.reference.started {
 		return
 	}
 	s.frames++
-	common := s.tune()
+	s.common = s.tune()
 	if s.adrift > patience && !s.reference.frozen {
 		s.Reset()
 		return
 	}
 	s.learn()
 	s.tuneNoise(&s.subs[s.frames%len(s.subs)])
+}
+
+// predict linearises sub-images where they are likely to be in the next frame. It goes backwards, so that the
+// next frame starts with those that are still in the cache.
+func (s *Scene) predict(from, to int) {
+	if !s.reference.started {
+		return
+	}
 	momentum := clamp(s.momentum.product/larger(s.momentum.square, 1e-12), -0.5, 0.9)
-	for i := range s.subs {
+	for i := to - 1; i >= from; i-- {
 		sub := &s.subs[i]
 		sub.position = sub.position.plus(sub.step.times(momentum)).within(float32(s.reach))
 		if !sub.tracked { // drift towards the others
-			home := common.plus(s.windows.all[i].centre.times(1 / s.bin))
+			home := s.common.plus(s.windows.all[i].centre.times(1 / s.bin))
 			sub.position = sub.position.plus(home.minus(sub.position).times(0.1))
 			sub.blur *= 0.9
 		}
-		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, 1.0/3) {
+		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, 0.4) {
 			s.linearise(sub, sub.position, sub.blur)
 		}
 	}

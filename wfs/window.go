@@ -26,7 +26,6 @@ type windows struct {
 	all           []window
 	width, height int
 	fullScale     float32
-	spare         rawFrame // a copy of a window that overhangs the frame
 }
 
 func newWindows(d *Detector, g *Geometry, bin int) windows {
@@ -45,9 +44,13 @@ func newWindows(d *Detector, g *Geometry, bin int) windows {
 		w.pack(d)
 		ws.all = append(ws.all, w)
 	}
-	size := ws.all[0].Span() * bin * cells
-	ws.spare = rawFrame{make([]uint16, size), make([]float32, size)}
 	return ws
+}
+
+// newOverhang returns room for the copy of a window that overhangs the frame.
+func (ws *windows) newOverhang() rawFrame {
+	size := ws.all[0].Span() * ws.all[0].Bin * ws.all[0].Cells
+	return rawFrame{make([]uint16, size), make([]float32, size)}
 }
 
 // pack folds the detector's parameters into those of the cells. A cell's value is the mean of its n
@@ -95,13 +98,13 @@ func (w *window) pack(d *Detector) {
 }
 
 // load preprocesses window i into values, less the offset, and their precisions.
-func (ws *windows) load(value, weight pixels.Plane, i int, frame rawFrame, offset float32) {
+func (ws *windows) load(value, weight pixels.Plane, i int, frame, overhang rawFrame, offset float32) {
 	w := &ws.all[i]
 	if frame.counts != nil {
-		raw, stride := cut(ws, w, frame.counts, ws.spare.counts)
+		raw, stride := cut(ws, w, frame.counts, overhang.counts)
 		w.Counts(value, weight, raw, stride, offset)
 	} else {
-		raw, stride := cut(ws, w, frame.values, ws.spare.values)
+		raw, stride := cut(ws, w, frame.values, overhang.values)
 		w.Values(value, weight, raw, stride, ws.fullScale, offset)
 	}
 }

@@ -1,6 +1,10 @@
 package pixels
 
-import "github.com/aokit/aokit/internal/simd"
+import (
+	"unsafe"
+
+	"github.com/aokit/aokit/internal/simd"
+)
 
 // Each function here runs the active set's assembly, or reports false if that set is plain Go.
 // The callers have checked the bounds.
@@ -49,12 +53,17 @@ func correlateVector(dst, src Plane, width, height int, f *Filter, add bool) boo
 	return true
 }
 
-func gramVector(dst *Sums, planes []float32, size int) bool {
+func gramVector(dst *Sums, planes []float32, size int, ahead *Ahead) bool {
+	// A prefetch never faults, but one of an unmapped address is slow. Without a hint, the planes stand in.
+	raw, stride, parameters, next := (*uint16)(unsafe.Pointer(&planes[0])), 0, &planes[0], &planes[0]
+	if ahead.Raw != nil {
+		raw, stride, parameters, next = &ahead.Raw[0], ahead.RawStride, &ahead.Preprocessor.memory[0], &ahead.Planes[0]
+	}
 	switch simd.Active() {
 	case simd.AVX512:
-		gramAVX512(&dst[0], &planes[0], size)
+		gramAVX512(&dst[0], &planes[0], size, raw, stride, parameters, next)
 	case simd.AVX2:
-		gramAVX2(&dst[0], &planes[0], size)
+		gramAVX2(&dst[0], &planes[0], size, raw, stride, parameters, next)
 	default:
 		return false
 	}

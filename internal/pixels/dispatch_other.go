@@ -4,5 +4,5 @@ package pixels
 
 func (*Preprocessor) vector(_, _ Plane, _ []uint16, _ int, _ float32) bool { return false }
 func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool         { return false }
-func gramVector(*Sums, []float32, int) bool                                { return false }
+func gramVector(*Sums, []float32, int, *Ahead) bool                        { return false }
 func sweepVector(*Systems) bool                                            { return false }

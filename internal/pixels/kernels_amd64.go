@@ -14,7 +14,7 @@ func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, r
 func correlateAVX2(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
 
 //go:noescape
-func gramAVX2(dst *float32, planes *float32, size int)
+func gramAVX2(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
 
 //go:noescape
 func sweepAVX2(systems *float32)
@@ -29,7 +29,7 @@ func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16,
 func correlateAVX512(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
 
 //go:noescape
-func gramAVX512(dst *float32, planes *float32, size int)
+func gramAVX512(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
 
 //go:noescape
 func sweepAVX512(systems *float32)

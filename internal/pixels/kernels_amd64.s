@@ -359,20 +359,24 @@ done1:
 	VZEROUPPER
 	RET
 
-// func gramAVX2(dst *float32, planes *float32, size int)
-// Requires: AVX, FMA3
-TEXT ·gramAVX2(SB), NOSPLIT, $0-24
+// func gramAVX2(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
+// Requires: AVX, FMA3, MMX+
+TEXT ·gramAVX2(SB), NOSPLIT, $0-56
 	MOVQ   dst+0(FP), AX
 	MOVQ   planes+8(FP), CX
 	MOVQ   size+16(FP), DX
+	MOVQ   raw+24(FP), BX
+	MOVQ   rawStride+32(FP), SI
+	MOVQ   parameters+40(FP), DI
+	MOVQ   nextPlanes+48(FP), R8
 	SHLQ   $0x02, DX
-	MOVQ   CX, BX
-	LEAQ   (BX)(DX*2), SI
-	ADDQ   DX, SI
-	LEAQ   (SI)(DX*2), DI
-	ADDQ   DX, DI
-	LEAQ   (DI)(DX*2), R8
-	ADDQ   DX, R8
+	MOVQ   CX, R9
+	LEAQ   (R9)(DX*2), R10
+	ADDQ   DX, R10
+	LEAQ   (R10)(DX*2), R11
+	ADDQ   DX, R11
+	LEAQ   (R11)(DX*2), R12
+	ADDQ   DX, R12
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -381,24 +385,29 @@ TEXT ·gramAVX2(SB), NOSPLIT, $0-24
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   DX, R9
+	MOVQ   DX, R13
 
 pass0:
-	VMOVUPS     (BX), Y8
-	VMULPS      (R8)(DX*1), Y8, Y8
+	VMOVUPS     (R9), Y8
+	VMULPS      (R12)(DX*1), Y8, Y8
 	VADDPS      Y8, Y0, Y0
-	VFMADD231PS (BX)(DX*1), Y8, Y1
-	VFMADD231PS (BX)(DX*2), Y8, Y2
-	VFMADD231PS (SI), Y8, Y3
-	VFMADD231PS (SI)(DX*1), Y8, Y4
-	VFMADD231PS (SI)(DX*2), Y8, Y5
-	VFMADD231PS (DI), Y8, Y6
-	VFMADD231PS (DI)(DX*1), Y8, Y7
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R8
-	SUBQ        $0x20, R9
+	VFMADD231PS (R9)(DX*1), Y8, Y1
+	VFMADD231PS (R9)(DX*2), Y8, Y2
+	VFMADD231PS (R10), Y8, Y3
+	VFMADD231PS (R10)(DX*1), Y8, Y4
+	VFMADD231PS (R10)(DX*2), Y8, Y5
+	VFMADD231PS (R11), Y8, Y6
+	VFMADD231PS (R11)(DX*1), Y8, Y7
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	LEAQ        (BX)(SI*2), BX
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	ADDQ        $0x20, R11
+	ADDQ        $0x20, R12
+	SUBQ        $0x20, R13
 	JNZ         pass0
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -425,10 +434,10 @@ pass0:
 	MOVQ        CX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), DI
-	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	LEAQ        (SI)(DX*2), R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(DX*2), R10
+	ADDQ        DX, R10
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -437,25 +446,29 @@ pass0:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R9
+	MOVQ        DX, R11
 
 pass8:
 	VMOVUPS     (BX), Y8
-	VMULPS      (R8)(DX*1), Y8, Y8
-	VFMADD231PS (DI)(DX*2), Y8, Y0
-	VFMADD231PS (R8), Y8, Y1
+	VMULPS      (R10)(DX*1), Y8, Y8
+	VFMADD231PS (R9)(DX*2), Y8, Y0
+	VFMADD231PS (R10), Y8, Y1
 	VMULPS      (BX)(DX*1), Y8, Y8
 	VFMADD231PS (BX)(DX*1), Y8, Y2
 	VFMADD231PS (BX)(DX*2), Y8, Y3
 	VFMADD231PS (SI), Y8, Y4
 	VFMADD231PS (SI)(DX*1), Y8, Y5
 	VFMADD231PS (SI)(DX*2), Y8, Y6
-	VFMADD231PS (DI), Y8, Y7
+	VFMADD231PS (R9), Y8, Y7
+	PREFETCHT0  (DI)
+	ADDQ        $0x00000040, DI
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R8
-	SUBQ        $0x20, R9
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	SUBQ        $0x20, R11
 	JNZ         pass8
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -482,10 +495,10 @@ pass8:
 	MOVQ        CX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), DI
-	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	LEAQ        (SI)(DX*2), R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(DX*2), R10
+	ADDQ        DX, R10
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -494,26 +507,30 @@ pass8:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R9
+	MOVQ        DX, R11
 
 pass16:
 	VMOVUPS     (BX), Y8
-	VMULPS      (R8)(DX*1), Y8, Y8
+	VMULPS      (R10)(DX*1), Y8, Y8
 	VMULPS      (BX)(DX*1), Y8, Y9
-	VFMADD231PS (DI)(DX*1), Y9, Y0
-	VFMADD231PS (DI)(DX*2), Y9, Y1
-	VFMADD231PS (R8), Y9, Y2
+	VFMADD231PS (R9)(DX*1), Y9, Y0
+	VFMADD231PS (R9)(DX*2), Y9, Y1
+	VFMADD231PS (R10), Y9, Y2
 	VMULPS      (BX)(DX*2), Y8, Y8
 	VFMADD231PS (BX)(DX*2), Y8, Y3
 	VFMADD231PS (SI), Y8, Y4
 	VFMADD231PS (SI)(DX*1), Y8, Y5
 	VFMADD231PS (SI)(DX*2), Y8, Y6
-	VFMADD231PS (DI), Y8, Y7
+	VFMADD231PS (R9), Y8, Y7
+	PREFETCHT0  (DI)
+	ADDQ        $0x00000040, DI
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R8
-	SUBQ        $0x20, R9
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	SUBQ        $0x20, R11
 	JNZ         pass16
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -540,10 +557,10 @@ pass16:
 	MOVQ        CX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), DI
-	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	LEAQ        (SI)(DX*2), R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(DX*2), R10
+	ADDQ        DX, R10
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -552,26 +569,30 @@ pass16:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R9
+	MOVQ        DX, R11
 
 pass24:
 	VMOVUPS     (BX), Y8
-	VMULPS      (R8)(DX*1), Y8, Y8
+	VMULPS      (R10)(DX*1), Y8, Y8
 	VMULPS      (BX)(DX*2), Y8, Y9
-	VFMADD231PS (DI)(DX*1), Y9, Y0
-	VFMADD231PS (DI)(DX*2), Y9, Y1
-	VFMADD231PS (R8), Y9, Y2
+	VFMADD231PS (R9)(DX*1), Y9, Y0
+	VFMADD231PS (R9)(DX*2), Y9, Y1
+	VFMADD231PS (R10), Y9, Y2
 	VMULPS      (SI), Y8, Y8
 	VFMADD231PS (SI), Y8, Y3
 	VFMADD231PS (SI)(DX*1), Y8, Y4
 	VFMADD231PS (SI)(DX*2), Y8, Y5
-	VFMADD231PS (DI), Y8, Y6
-	VFMADD231PS (DI)(DX*1), Y8, Y7
+	VFMADD231PS (R9), Y8, Y6
+	VFMADD231PS (R9)(DX*1), Y8, Y7
+	PREFETCHT0  (DI)
+	ADDQ        $0x00000040, DI
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R8
-	SUBQ        $0x20, R9
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	SUBQ        $0x20, R11
 	JNZ         pass24
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -600,8 +621,8 @@ pass24:
 	ADDQ        DX, SI
 	LEAQ        (SI)(DX*2), DI
 	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	LEAQ        (DI)(DX*2), R9
+	ADDQ        DX, R9
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -610,26 +631,28 @@ pass24:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R9
+	MOVQ        DX, R10
 
 pass32:
 	VMOVUPS     (BX), Y8
-	VMULPS      (R8)(DX*1), Y8, Y8
+	VMULPS      (R9)(DX*1), Y8, Y8
 	VMULPS      (SI), Y8, Y9
 	VFMADD231PS (DI)(DX*2), Y9, Y0
-	VFMADD231PS (R8), Y9, Y1
+	VFMADD231PS (R9), Y9, Y1
 	VMULPS      (SI)(DX*1), Y8, Y8
 	VFMADD231PS (SI)(DX*1), Y8, Y2
 	VFMADD231PS (SI)(DX*2), Y8, Y3
 	VFMADD231PS (DI), Y8, Y4
 	VFMADD231PS (DI)(DX*1), Y8, Y5
 	VFMADD231PS (DI)(DX*2), Y8, Y6
-	VFMADD231PS (R8), Y8, Y7
+	VFMADD231PS (R9), Y8, Y7
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
 	ADDQ        $0x20, DI
-	ADDQ        $0x20, R8
-	SUBQ        $0x20, R9
+	ADDQ        $0x20, R9
+	SUBQ        $0x20, R10
 	JNZ         pass32
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -658,8 +681,8 @@ pass32:
 	ADDQ        DX, SI
 	LEAQ        (SI)(DX*2), DI
 	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	LEAQ        (DI)(DX*2), R9
+	ADDQ        DX, R9
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -668,26 +691,28 @@ pass32:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R9
+	MOVQ        DX, R10
 
 pass40:
 	VMOVUPS     (BX), Y8
-	VMULPS      (R8)(DX*1), Y8, Y8
+	VMULPS      (R9)(DX*1), Y8, Y8
 	VMULPS      (SI)(DX*2), Y8, Y9
 	VFMADD231PS (SI)(DX*2), Y9, Y0
 	VFMADD231PS (DI), Y9, Y1
 	VFMADD231PS (DI)(DX*1), Y9, Y2
 	VFMADD231PS (DI)(DX*2), Y9, Y3
-	VFMADD231PS (R8), Y9, Y4
+	VFMADD231PS (R9), Y9, Y4
 	VMULPS      (DI), Y8, Y8
 	VFMADD231PS (DI), Y8, Y5
 	VFMADD231PS (DI)(DX*1), Y8, Y6
 	VFMADD231PS (DI)(DX*2), Y8, Y7
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
 	ADDQ        $0x20, DI
-	ADDQ        $0x20, R8
-	SUBQ        $0x20, R9
+	ADDQ        $0x20, R9
+	SUBQ        $0x20, R10
 	JNZ         pass40
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -725,7 +750,7 @@ pass40:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R8
+	MOVQ        DX, R9
 
 pass48:
 	VMOVUPS     (CX), Y8
@@ -741,11 +766,13 @@ pass48:
 	VFMADD231PS (DI), Y9, Y5
 	VMULPS      (DI), Y8, Y8
 	VFMADD231PS (DI), Y8, Y6
+	PREFETCHT0  (R8)
+	ADDQ        $0x00000040, R8
 	ADDQ        $0x20, CX
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
 	ADDQ        $0x20, DI
-	SUBQ        $0x20, R8
+	SUBQ        $0x20, R9
 	JNZ         pass48
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -2655,20 +2682,24 @@ done1:
 	VZEROUPPER
 	RET
 
-// func gramAVX512(dst *float32, planes *float32, size int)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·gramAVX512(SB), NOSPLIT, $0-24
+// func gramAVX512(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·gramAVX512(SB), NOSPLIT, $0-56
 	MOVQ   dst+0(FP), AX
 	MOVQ   planes+8(FP), CX
 	MOVQ   size+16(FP), DX
+	MOVQ   raw+24(FP), BX
+	MOVQ   rawStride+32(FP), SI
+	MOVQ   parameters+40(FP), DI
+	MOVQ   nextPlanes+48(FP), R8
 	SHLQ   $0x02, DX
-	MOVQ   CX, BX
-	LEAQ   (BX)(DX*2), SI
-	ADDQ   DX, SI
-	LEAQ   (SI)(DX*2), DI
-	ADDQ   DX, DI
-	LEAQ   (DI)(DX*2), R8
-	ADDQ   DX, R8
+	MOVQ   CX, R9
+	LEAQ   (R9)(DX*2), R10
+	ADDQ   DX, R10
+	LEAQ   (R10)(DX*2), R11
+	ADDQ   DX, R11
+	LEAQ   (R11)(DX*2), R12
+	ADDQ   DX, R12
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -2685,33 +2716,40 @@ TEXT ·gramAVX512(SB), NOSPLIT, $0-24
 	VXORPS Z13, Z13, Z13
 	VXORPS Z14, Z14, Z14
 	VXORPS Z15, Z15, Z15
-	MOVQ   DX, R9
+	MOVQ   DX, R13
 
 pass0:
-	VMOVUPS     (BX), Z16
-	VMULPS      (R8)(DX*1), Z16, Z16
+	VMOVUPS     (R9), Z16
+	VMULPS      (R12)(DX*1), Z16, Z16
 	VADDPS      Z16, Z0, Z0
-	VFMADD231PS (BX)(DX*1), Z16, Z1
-	VFMADD231PS (BX)(DX*2), Z16, Z2
-	VFMADD231PS (SI), Z16, Z3
-	VFMADD231PS (SI)(DX*1), Z16, Z4
-	VFMADD231PS (SI)(DX*2), Z16, Z5
-	VFMADD231PS (DI), Z16, Z6
-	VFMADD231PS (DI)(DX*1), Z16, Z7
-	VFMADD231PS (DI)(DX*2), Z16, Z8
-	VFMADD231PS (R8), Z16, Z9
-	VMULPS      (BX)(DX*1), Z16, Z16
-	VFMADD231PS (BX)(DX*1), Z16, Z10
-	VFMADD231PS (BX)(DX*2), Z16, Z11
-	VFMADD231PS (SI), Z16, Z12
-	VFMADD231PS (SI)(DX*1), Z16, Z13
-	VFMADD231PS (SI)(DX*2), Z16, Z14
-	VFMADD231PS (DI), Z16, Z15
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R8
-	SUBQ        $0x40, R9
+	VFMADD231PS (R9)(DX*1), Z16, Z1
+	VFMADD231PS (R9)(DX*2), Z16, Z2
+	VFMADD231PS (R10), Z16, Z3
+	VFMADD231PS (R10)(DX*1), Z16, Z4
+	VFMADD231PS (R10)(DX*2), Z16, Z5
+	VFMADD231PS (R11), Z16, Z6
+	VFMADD231PS (R11)(DX*1), Z16, Z7
+	VFMADD231PS (R11)(DX*2), Z16, Z8
+	VFMADD231PS (R12), Z16, Z9
+	VMULPS      (R9)(DX*1), Z16, Z16
+	VFMADD231PS (R9)(DX*1), Z16, Z10
+	VFMADD231PS (R9)(DX*2), Z16, Z11
+	VFMADD231PS (R10), Z16, Z12
+	VFMADD231PS (R10)(DX*1), Z16, Z13
+	VFMADD231PS (R10)(DX*2), Z16, Z14
+	VFMADD231PS (R11), Z16, Z15
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	LEAQ        (BX)(SI*2), BX
+	PREFETCHT0  (R8)
+	PREFETCHT0  64(R8)
+	PREFETCHT0  128(R8)
+	ADDQ        $0x000000c0, R8
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R11
+	ADDQ        $0x40, R12
+	SUBQ        $0x40, R13
 	JNZ         pass0
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -2759,13 +2797,13 @@ pass0:
 	VSHUFF32X4  $0xdd, Z8, Z0, Z0
 	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), DI
-	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	MOVQ        CX, R9
+	LEAQ        (R9)(DX*2), R10
+	ADDQ        DX, R10
+	LEAQ        (R10)(DX*2), R11
+	ADDQ        DX, R11
+	LEAQ        (R11)(DX*2), R12
+	ADDQ        DX, R12
 	VXORPS      Z0, Z0, Z0
 	VXORPS      Z1, Z1, Z1
 	VXORPS      Z2, Z2, Z2
@@ -2782,35 +2820,42 @@ pass0:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        DX, R9
+	MOVQ        DX, R13
 
 pass16:
-	VMOVUPS     (BX), Z16
-	VMULPS      (R8)(DX*1), Z16, Z16
-	VMULPS      (BX)(DX*1), Z16, Z17
-	VFMADD231PS (DI)(DX*1), Z17, Z0
-	VFMADD231PS (DI)(DX*2), Z17, Z1
-	VFMADD231PS (R8), Z17, Z2
-	VMULPS      (BX)(DX*2), Z16, Z17
-	VFMADD231PS (BX)(DX*2), Z17, Z3
-	VFMADD231PS (SI), Z17, Z4
-	VFMADD231PS (SI)(DX*1), Z17, Z5
-	VFMADD231PS (SI)(DX*2), Z17, Z6
-	VFMADD231PS (DI), Z17, Z7
-	VFMADD231PS (DI)(DX*1), Z17, Z8
-	VFMADD231PS (DI)(DX*2), Z17, Z9
-	VFMADD231PS (R8), Z17, Z10
-	VMULPS      (SI), Z16, Z16
-	VFMADD231PS (SI), Z16, Z11
-	VFMADD231PS (SI)(DX*1), Z16, Z12
-	VFMADD231PS (SI)(DX*2), Z16, Z13
-	VFMADD231PS (DI), Z16, Z14
-	VFMADD231PS (DI)(DX*1), Z16, Z15
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R8
-	SUBQ        $0x40, R9
+	VMOVUPS     (R9), Z16
+	VMULPS      (R12)(DX*1), Z16, Z16
+	VMULPS      (R9)(DX*1), Z16, Z17
+	VFMADD231PS (R11)(DX*1), Z17, Z0
+	VFMADD231PS (R11)(DX*2), Z17, Z1
+	VFMADD231PS (R12), Z17, Z2
+	VMULPS      (R9)(DX*2), Z16, Z17
+	VFMADD231PS (R9)(DX*2), Z17, Z3
+	VFMADD231PS (R10), Z17, Z4
+	VFMADD231PS (R10)(DX*1), Z17, Z5
+	VFMADD231PS (R10)(DX*2), Z17, Z6
+	VFMADD231PS (R11), Z17, Z7
+	VFMADD231PS (R11)(DX*1), Z17, Z8
+	VFMADD231PS (R11)(DX*2), Z17, Z9
+	VFMADD231PS (R12), Z17, Z10
+	VMULPS      (R10), Z16, Z16
+	VFMADD231PS (R10), Z16, Z11
+	VFMADD231PS (R10)(DX*1), Z16, Z12
+	VFMADD231PS (R10)(DX*2), Z16, Z13
+	VFMADD231PS (R11), Z16, Z14
+	VFMADD231PS (R11)(DX*1), Z16, Z15
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	LEAQ        (BX)(SI*2), BX
+	PREFETCHT0  (R8)
+	PREFETCHT0  64(R8)
+	PREFETCHT0  128(R8)
+	ADDQ        $0x000000c0, R8
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R11
+	ADDQ        $0x40, R12
+	SUBQ        $0x40, R13
 	JNZ         pass16
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -2861,10 +2906,10 @@ pass16:
 	MOVQ        CX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), DI
-	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R8
-	ADDQ        DX, R8
+	LEAQ        (SI)(DX*2), R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(DX*2), R10
+	ADDQ        DX, R10
 	VXORPS      Z0, Z0, Z0
 	VXORPS      Z1, Z1, Z1
 	VXORPS      Z2, Z2, Z2
@@ -2881,36 +2926,44 @@ pass16:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        DX, R9
+	MOVQ        DX, R11
 
 pass32:
 	VMOVUPS     (BX), Z16
-	VMULPS      (R8)(DX*1), Z16, Z16
+	VMULPS      (R10)(DX*1), Z16, Z16
 	VMULPS      (SI), Z16, Z17
-	VFMADD231PS (DI)(DX*2), Z17, Z0
-	VFMADD231PS (R8), Z17, Z1
+	VFMADD231PS (R9)(DX*2), Z17, Z0
+	VFMADD231PS (R10), Z17, Z1
 	VMULPS      (SI)(DX*1), Z16, Z17
 	VFMADD231PS (SI)(DX*1), Z17, Z2
 	VFMADD231PS (SI)(DX*2), Z17, Z3
-	VFMADD231PS (DI), Z17, Z4
-	VFMADD231PS (DI)(DX*1), Z17, Z5
-	VFMADD231PS (DI)(DX*2), Z17, Z6
-	VFMADD231PS (R8), Z17, Z7
+	VFMADD231PS (R9), Z17, Z4
+	VFMADD231PS (R9)(DX*1), Z17, Z5
+	VFMADD231PS (R9)(DX*2), Z17, Z6
+	VFMADD231PS (R10), Z17, Z7
 	VMULPS      (SI)(DX*2), Z16, Z17
 	VFMADD231PS (SI)(DX*2), Z17, Z8
-	VFMADD231PS (DI), Z17, Z9
-	VFMADD231PS (DI)(DX*1), Z17, Z10
-	VFMADD231PS (DI)(DX*2), Z17, Z11
-	VFMADD231PS (R8), Z17, Z12
-	VMULPS      (DI), Z16, Z16
-	VFMADD231PS (DI), Z16, Z13
-	VFMADD231PS (DI)(DX*1), Z16, Z14
-	VFMADD231PS (DI)(DX*2), Z16, Z15
+	VFMADD231PS (R9), Z17, Z9
+	VFMADD231PS (R9)(DX*1), Z17, Z10
+	VFMADD231PS (R9)(DX*2), Z17, Z11
+	VFMADD231PS (R10), Z17, Z12
+	VMULPS      (R9), Z16, Z16
+	VFMADD231PS (R9), Z16, Z13
+	VFMADD231PS (R9)(DX*1), Z16, Z14
+	VFMADD231PS (R9)(DX*2), Z16, Z15
+	PREFETCHT0  (DI)
+	PREFETCHT0  64(DI)
+	PREFETCHT0  128(DI)
+	ADDQ        $0x000000c0, DI
+	PREFETCHT0  (R8)
+	PREFETCHT0  64(R8)
+	PREFETCHT0  128(R8)
+	ADDQ        $0x000000c0, R8
 	ADDQ        $0x40, BX
 	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R8
-	SUBQ        $0x40, R9
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R10
+	SUBQ        $0x40, R11
 	JNZ         pass32
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -2962,8 +3015,8 @@ pass32:
 	ADDQ        DX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), DI
-	ADDQ        DX, DI
+	LEAQ        (SI)(DX*2), R9
+	ADDQ        DX, R9
 	VXORPS      Z0, Z0, Z0
 	VXORPS      Z1, Z1, Z1
 	VXORPS      Z2, Z2, Z2
@@ -2980,27 +3033,35 @@ pass32:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        DX, R8
+	MOVQ        DX, R10
 
 pass48:
 	VMOVUPS     (CX), Z16
-	VMULPS      (DI)(DX*1), Z16, Z16
+	VMULPS      (R9)(DX*1), Z16, Z16
 	VMULPS      (SI), Z16, Z17
-	VFMADD231PS (DI), Z17, Z0
+	VFMADD231PS (R9), Z17, Z0
 	VMULPS      (SI)(DX*1), Z16, Z17
 	VFMADD231PS (SI)(DX*1), Z17, Z1
 	VFMADD231PS (SI)(DX*2), Z17, Z2
-	VFMADD231PS (DI), Z17, Z3
+	VFMADD231PS (R9), Z17, Z3
 	VMULPS      (SI)(DX*2), Z16, Z17
 	VFMADD231PS (SI)(DX*2), Z17, Z4
-	VFMADD231PS (DI), Z17, Z5
-	VMULPS      (DI), Z16, Z16
-	VFMADD231PS (DI), Z16, Z6
+	VFMADD231PS (R9), Z17, Z5
+	VMULPS      (R9), Z16, Z16
+	VFMADD231PS (R9), Z16, Z6
+	PREFETCHT0  (DI)
+	PREFETCHT0  64(DI)
+	PREFETCHT0  128(DI)
+	ADDQ        $0x000000c0, DI
+	PREFETCHT0  (R8)
+	PREFETCHT0  64(R8)
+	PREFETCHT0  128(R8)
+	ADDQ        $0x000000c0, R8
 	ADDQ        $0x40, CX
 	ADDQ        $0x40, BX
 	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	SUBQ        $0x40, R8
+	ADDQ        $0x40, R9
+	SUBQ        $0x40, R10
 	JNZ         pass48
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0

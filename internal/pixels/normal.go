@@ -19,12 +19,20 @@ func At(i, j int) int {
 	return i*Columns - i*(i+1)/2 + j
 }
 
+// Ahead names the window that will be fitted next. It is only a hint, and may be zero.
+type Ahead struct {
+	Raw          []uint16 // from the window's corner on
+	RawStride    int
+	Preprocessor *Preprocessor
+	Planes       []float32
+}
+
 // Gram sets dst(i, j) = Σ weight·columnᵢ·columnⱼ. It takes Columns+1 planes of the given size, a whole
 // number of strips. Column 0 is the constant 1, column i is plane i, and the weight is the product of the
-// first and last planes.
-func Gram(dst *Sums, planes []float32, size int) {
+// first and last planes. Meanwhile it brings what is ahead into the cache.
+func Gram(dst *Sums, planes []float32, size int, ahead Ahead) {
 	planes = planes[:(Columns+1)*size]
-	if !gramVector(dst, planes, size) {
+	if !gramVector(dst, planes, size, &ahead) {
 		gramGo(dst, planes, size)
 	}
 }

@@ -149,7 +149,7 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 
 		var sums, twinSums Sums
 		var systems Systems
-		Gram(&sums, planes, size)
+		Gram(&sums, planes, size, Ahead{})
 		gramGo(&twinSums, planes, size)
 		for at := range systems {
 			near(t, "sum beside the twin's", sums[at], float64(twinSums[at]), 1e-3)

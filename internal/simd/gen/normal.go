@@ -17,10 +17,12 @@ func packed(i, j int) int {
 	return i*columns - i*(i+1)/2 + j
 }
 
-// gram emits the twin of pixels.gramGo. Each pass over the planes makes one vector of sums.
+// gram emits the twin of pixels.gramGo. Each pass over the planes makes one vector of sums. The arithmetic
+// leaves the memory idle, so the passes also fetch the next window: its raw pixels, parameters and planes.
 func (w width) gram() {
-	w.begin("gram", "func(dst, planes *float32, size int)")
+	w.begin("gram", "func(dst, planes *float32, size int, raw *uint16, rawStride int, parameters, nextPlanes *float32)")
 	dst, planes, size := integer("dst"), integer("planes"), integer("size")
+	raw, rawStride, parameters, next := integer("raw"), integer("rawStride"), integer("parameters"), integer("nextPlanes")
 	SHLQ(U8(2), size)
 	var pairs [][2]int
 	for i := range columns {
@@ -64,6 +66,21 @@ func (w width) gram() {
 				VFMADD231PS(plane(pair[1]), weighted, sums[k])
 			}
 		}
+		fetch := func(from reg.Register, lines int) {
+			for line := range lines {
+				PREFETCHT0(Mem{Base: from, Disp: 64 * line})
+			}
+			ADDQ(U32(64*lines), from)
+		}
+		// The counts suit a window of 2×2-pixel cells, for which they cover everything.
+		if turns := stripWidth / w.lanes; first/w.lanes < 2/turns {
+			PREFETCHT0(Mem{Base: raw})
+			PREFETCHT0(Mem{Base: raw, Disp: 63})
+			LEAQ(Mem{Base: raw}.Idx(rawStride, 2), raw)
+		} else if first/w.lanes < 4 {
+			fetch(parameters, 3/turns)
+		}
+		fetch(next, 3*w.lanes/stripWidth)
 		for _, base := range bases {
 			ADDQ(U8(4*w.lanes), base)
 		}
