@@ -71,8 +71,8 @@ func TestReportOnTheSimulator(t *testing.T) {
 			conditions, frequency := []string{"steady", "harsh"}[(k+l)%2], 0.0
 			settings := fmt.Sprintf("r0 = %g\nconditions = %q\n", r0, conditions)
 			if l == k%len(sweep.Laws) {
-				frequency = 23.4 + 57.3*float64(k)
-				settings += fmt.Sprintf("vibration = [{ frequency = %g, amplitude = 0.08, direction = %d }]\n", frequency, 40*k)
+				frequency = 23.4 + 57.3*float64(k) // the amplitude is a fifteenth of the seeing
+				settings += fmt.Sprintf("vibration = [{ frequency = %g, amplitude = %g, direction = %d }]\n", frequency, 0.0075/r0, 40*k)
 			}
 			s.record(settings+fmt.Sprintf("[controller]\nname = %q", law), 3000)
 			r := analyse[report.Report](s, "report")

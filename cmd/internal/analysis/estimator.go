@@ -17,7 +17,7 @@ var spans = [][2]int{{0, 0}, {1, 1}, {2, 2}, {3, 4}, {5, 8}, {9, 16}}
 const mostInputs = 2400
 
 // estimator gives the expected amplitudes ĉ of the mirror's modes in the turbulence, from the open-loop slopes
-// of that frame and of those before it, by Wiener's filter for the measured winds and noise.
+// of that frame and of those before it, by Wiener's filter for the measured winds, vibrations and noise.
 //
 // Its error is then uncorrelated with all that a controller can have used, noise and aliasing included.
 // So for any mirror shape u, the residual |c + u|² has the mean |ĉ + u|² + ⟨|c - ĉ|²⟩.
@@ -29,11 +29,11 @@ type estimator struct {
 	fitNoise  []float64        // the same for a fit to a single frame
 }
 
-// newEstimator takes each slope's noise divided by the strength.
-func (m *Model) newEstimator(layers []Layer, noise []float64) (*estimator, error) {
+// newEstimator takes the lines of tip and tilt and each slope's noise, with their variances divided by the strength.
+func (m *Model) newEstimator(layers []Layer, lines []Line, noise []float64) (*estimator, error) {
 	n := len(noise)
 	used := spans[:min(len(spans), mostInputs/n)]
-	covariance, cross := m.moments(layers, used)
+	covariance, cross := m.moments(layers, lines, used)
 	floor := 1e-4 * covariance.At(0, 0) // no model is better than this
 	for i := range len(used) * n {
 		covariance.SetSym(i, i, covariance.At(i, i)+noise[i%n]/float64(used[i/n][1]-used[i/n][0]+1)+floor)
@@ -48,6 +48,9 @@ func (m *Model) newEstimator(layers []Layer, noise []float64) (*estimator, error
 	}
 	fit := multiply(mat.DenseCopyOf(e.precision), cross.Slice(0, n, 0, modes))
 	e.unseen = m.corrigible - floats.Dot(weights.RawMatrix().Data, cross.RawMatrix().Data)
+	for _, line := range lines {
+		e.unseen += line.Variance * m.tiltVariance[line.Channel]
+	}
 	for g, span := range used {
 		filter := mat.DenseCopyOf(weights.Slice(g*n, (g+1)*n, 0, modes))
 		frames := float64(span[1] - span[0] + 1)
@@ -63,10 +66,13 @@ func (m *Model) newEstimator(layers []Layer, noise []float64) (*estimator, error
 }
 
 // moments returns the covariance of the spans' mean slopes, and theirs with the newest amplitudes.
-func (m *Model) moments(layers []Layer, used [][2]int) (covariance *mat.SymDense, cross *mat.Dense) {
+func (m *Model) moments(layers []Layer, lines []Line, used [][2]int) (covariance *mat.SymDense, cross *mat.Dense) {
 	tables := make(map[int][]float64)
 	for lag := range used[len(used)-1][1] + 1 {
 		tables[lag] = m.phaseTable(layers, lag)
+		for _, line := range lines {
+			m.addVibration(tables[lag], line, lag)
+		}
 		tables[-lag] = slices.Clone(tables[lag])
 		slices.Reverse(tables[-lag])
 	}

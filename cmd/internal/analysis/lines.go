@@ -25,7 +25,7 @@ const halfWidth, flank = 2, 6
 func (s *Spectrum) Lines() (lines []Line) {
 	const (
 		falseAlarm    = 1e-3 // for the whole spectrum
-		leastContrast = 4
+		leastContrast = 6    // a slow wind along the lenslets' rows makes humps of about 4, at multiples of v/d
 	)
 	if s.Segments == 0 {
 		return nil

@@ -25,7 +25,9 @@ type Model struct {
 	tilts  *linalg.Matrix // amplitudes to those of tip and tilt
 	amend  *mat.Dense     // measured slopes to those that the model's mirror would give
 
-	corrigible, fitting float64 // rad² at unit strength: within the modes, and beyond them
+	corrigible, fitting float64    // rad² at unit strength: within the modes, and beyond them
+	gradient            float64    // rad from point to point, for a slope of 1 px
+	tiltVariance        [2]float64 // rad² within the modes, for a tilt of 1 px along x and y
 }
 
 // NewModel fits the instrument's mirror to the interaction matrix.
@@ -53,7 +55,8 @@ func NewModel(plant control.Plant) (*Model, error) {
 		return rows
 	}
 	m.shape, m.modes = linalg.From(scaled(0.5)), multiply(scaled(-0.5), influence)
-	m.tilts = linalg.From(multiply(m.planes(), m.modes.T()))
+	m.gradient = 2 * math.Pi / (plant.Instrument.PixelsPerWave() * float64(m.sensor.Samples))
+	m.findTilts()
 	if err := m.splitVariance(); err != nil {
 		return nil, err
 	}
@@ -72,18 +75,21 @@ func NewModel(plant control.Plant) (*Model, error) {
 	return m, nil
 }
 
-// planes returns tip and tilt, of unit rms and divided by the number of points.
-func (m *Model) planes() *mat.Dense {
-	planes := mat.NewDense(2, len(m.sensor.Pupil), nil)
+// findTilts expresses tip and tilt in the modes.
+func (m *Model) findTilts() {
+	points := len(m.sensor.Pupil)
+	planes := mat.NewDense(2, points, nil)
 	for i, node := range m.sensor.Pupil {
-		at := m.sensor.At(node)
-		planes.SetCol(i, []float64{at.X, at.Y})
+		at, scale := m.sensor.At(node), m.gradient/m.sensor.Step/float64(points)
+		planes.SetCol(i, []float64{scale * at.X, scale * at.Y})
 	}
-	for k := range 2 {
-		row := planes.RawRowView(k)
-		floats.Scale(1/floats.Norm(row, 2)/math.Sqrt(float64(len(row))), row)
+	tilts := multiply(planes, m.modes.T())
+	for axis := range m.tiltVariance {
+		row := tilts.RawRowView(axis)
+		m.tiltVariance[axis] = floats.Dot(row, row)
+		floats.Scale(1/math.Sqrt(max(m.tiltVariance[axis], 1e-30)), row)
 	}
-	return planes
+	m.tilts = linalg.From(tilts)
 }
 
 // splitVariance finds the modes' share of the variance over the pupil, which is half the mean structure function.
@@ -129,6 +135,16 @@ func (m *Model) phaseTable(layers []Layer, lag int) []float64 {
 		}
 	}
 	return table
+}
+
+// addVibration adds a line of tip or tilt to the table of a lag.
+func (m *Model) addVibration(table []float64, line Line, lag int) {
+	side := m.sensor.Side
+	covariance := line.Variance * square(m.gradient) * math.Cos(2*math.Pi*line.Frequency*float64(lag))
+	for i := range table {
+		apart := [2]int{i%(2*side-1) - side + 1, i/(2*side-1) - side + 1}
+		table[i] -= covariance * square(float64(apart[line.Channel])) / 2
+	}
 }
 
 // crossPhase returns the covariance of each slope with the later phase at the nodes, given that lag's table.

@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -47,6 +48,7 @@ type Tracker struct {
 	probe     *Probe
 	estimator *estimator
 	ratio     float64 // of noise to strength, for which it was made
+	shaking   float64 // px² of vibration, likewise
 	age       int     // blocks
 }
 
@@ -54,22 +56,26 @@ type Tracker struct {
 func NewTracker(model *Model, probe *Probe) *Tracker { return &Tracker{model: model, probe: probe} }
 
 // Target takes the next block with its structure function. The estimator is made anew about once a minute, and
-// when the ratio of noise to turbulence changes threefold.
+// when the ratio of noise to turbulence changes threefold or the vibration grows so.
 func (k *Tracker) Target(b *Block, structure Structure) (*Target, error) {
 	const lifetime, change = 32, 3
 	strength, unit := k.probe.Strength(structure), k.probe.Unit()
 	assumed := max(strength, 0.01*b.MeanNoise()/unit, 1e-12) // a calibration source has no turbulence
 	ratio := b.MeanNoise()/assumed + 1e-3*unit
-	if k.age++; k.estimator == nil || k.age >= lifetime || math.Abs(math.Log(ratio/k.ratio)) > math.Log(change) {
+	lines, shaking := vibrations(b), 0.0
+	for i := range lines {
+		shaking, lines[i].Variance = shaking+lines[i].Variance, lines[i].Variance/assumed
+	}
+	if k.age++; k.estimator == nil || k.age >= lifetime || shaking > change*k.shaking || math.Abs(math.Log(ratio/k.ratio)) > math.Log(change) {
 		layers := k.probe.Winds(structure)
 		if layers == nil {
 			layers = []Layer{{Share: 1}}
 		}
 		var err error
-		if k.estimator, err = k.model.newEstimator(layers, floats.ScaleTo(make([]float64, len(b.Noise)), 1/assumed, b.Noise)); err != nil {
+		if k.estimator, err = k.model.newEstimator(layers, lines, floats.ScaleTo(make([]float64, len(b.Noise)), 1/assumed, b.Noise)); err != nil {
 			return nil, err
 		}
-		k.ratio, k.age = ratio, 0
+		k.ratio, k.shaking, k.age = ratio, shaking, 0
 	}
 	e := k.estimator
 	target := &Target{
@@ -88,6 +94,13 @@ func (k *Tracker) Target(b *Block, structure Structure) (*Target, error) {
 		}
 	}
 	return target, nil
+}
+
+// vibrations returns a block's lines of tip and tilt. A filter that expected none would smooth them away.
+func vibrations(b *Block) []Line {
+	tilts := NewSpectra(len(b.Noise), mat.NewDense(len(b.Noise), 1, nil)) // a mirror that moves nothing has no higher modes
+	tilts.Add(b)
+	return slices.DeleteFunc(tilts.Open.Lines(), func(l Line) bool { return l.Channel == Higher || l.Variance <= 0 })
 }
 
 // SlopeTracker stands in for a [Tracker] where there is no model. Its targets are the slopes that the mirror

@@ -103,7 +103,7 @@ func (g Grid) around(tuned instrument.Controller, delay float64) []instrument.Co
 	}
 	return slices.Concat(auto,
 		cross(auto, scaled(*tuned.Mu, 0.25, 4), func(s *instrument.Controller, v *float64) { s.Mu = v }),
-		cross(auto, scaled(*tuned.Rho, 0.25, 4), func(s *instrument.Controller, v *float64) { s.Rho = v }))
+		cross(auto, scaled(*tuned.Rho, 0.0625, 0.25, 4), func(s *instrument.Controller, v *float64) { s.Rho = v }))
 }
 
 // scaled returns multiples of a value, to two digits.

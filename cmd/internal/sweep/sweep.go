@@ -85,7 +85,7 @@ func splitByMemory(all []*candidate) (passes [][]*candidate) {
 			size = predictor
 		}
 		if room < size {
-			passes, room = append(passes, nil), predictor*max(8, runtime.GOMAXPROCS(0))
+			passes, room = append(passes, nil), predictor*max(9, runtime.GOMAXPROCS(0))
 		}
 		passes[len(passes)-1], room = append(passes[len(passes)-1], c), room-size
 	}
