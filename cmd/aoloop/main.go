@@ -8,5 +8,5 @@ import (
 )
 
 func main() {
-	os.Exit(command.Main("aoloop", "close an adaptive-optics loop", demoCommand, runCommand, benchCommand, compareCommand))
+	os.Exit(command.Main("aoloop", "close an adaptive-optics loop", demoCommand, runCommand, benchCommand, compareCommand, viewCommand))
 }

@@ -70,13 +70,20 @@ func Python(t testing.TB, script string, args ...string) string {
 	return string(out)
 }
 
+// Program returns the path of a program on the PATH.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		missing(t, name)
+	}
+	return path
+}
+
 // Fitsverify fails the test unless CFITSIO's fitsverify finds no error and no warning in the file.
 func Fitsverify(t testing.TB, path string) {
 	t.Helper()
-	if _, err := exec.LookPath("fitsverify"); err != nil {
-		missing(t, "fitsverify")
-	}
-	out, _ := exec.Command("fitsverify", path).CombinedOutput()
+	out, _ := exec.Command(Program(t, "fitsverify"), path).CombinedOutput()
 	if !strings.Contains(string(out), "found 0 warning(s) and 0 error(s)") {
 		t.Errorf("fitsverify %s:\n%s", path, out)
 	}
