@@ -13,6 +13,24 @@ type Frame struct {
 	Number int64     // counts exposures, so a gap means dropped frames
 	Time   time.Time // the end of the exposure
 	Pixels []uint16  // raw counts, row by row; valid until the next Acquire
+
+	// Arriving is nil if the pixels are all there. Only a camera that was asked to start early sets it.
+	Arriving Arrival
+}
+
+// Arrival follows a frame whose rows come in order, from the lowest y.
+type Arrival interface {
+	// Rows waits until that many rows are there, or all that the frame has. It reports false if they will not
+	// come. Several goroutines may call it at once.
+	Rows(count int) bool
+}
+
+// Await waits for the whole frame.
+func (f Frame) Await() error {
+	if f.Arriving != nil && !f.Arriving.Rows(len(f.Pixels)) {
+		return fmt.Errorf("the camera broke off frame %d; check its link", f.Number)
+	}
+	return nil
 }
 
 // CheckFrame reports a frame that is not of the camera's size.
