@@ -1,10 +1,10 @@
 package loop
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +13,7 @@ import (
 	"github.com/aokit/aokit/control"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/product"
+	"github.com/aokit/aokit/internal/stage"
 	"github.com/aokit/aokit/telemetry"
 	"github.com/aokit/aokit/wfs"
 )
@@ -20,20 +21,21 @@ import (
 // Loop is one system's frame path. Its methods are for one goroutine, except those that say otherwise.
 type Loop struct {
 	in         *instrument.Instrument
-	devices    instrument.Devices
-	sensor     wfs.Sensor
+	light      instrument.Light
+	source     stage.Source
 	controller control.Controller
+	mirror     stage.Driver
+	guard      *stage.Guard
 	header     telemetry.Header
+	delay      float64                 // at the start
+	onChange   func(*telemetry.Change) // or nil
 
-	referenceSlopes []float32 // or nil
-	referenceShape  []float32
-	shape           []float32 // as sent: the reference shape plus the commands
-
-	measurement *wfs.Measurement
-	row         telemetry.Row
-	stepped     bool // whether row holds a frame
-	requests    chan request
-	probe       *probe // the live calibration in progress, or nil
+	row      telemetry.Row
+	stepped  bool  // whether row holds a frame
+	broken   error // after which the controller is out of step with the rows, for good
+	spare    [2][]float32
+	requests stage.Mailbox
+	probe    *probe // the live calibration in progress, or nil
 
 	calibrations atomic.Uint64 // seeds each live calibration's pattern
 	changing     sync.Mutex    // orders those who change the header; the frame path never takes it
@@ -42,41 +44,54 @@ type Loop struct {
 // New builds the loop from calibrations that fit the instrument. The delay is the one that the interaction
 // matrix measured, or else the instrument's. The loop starts open, and touches no device yet.
 func New(in *instrument.Instrument, set *calib.Set, devices instrument.Devices) (*Loop, error) {
+	header, err := Describe(in, set)
+	if err != nil {
+		return nil, err
+	}
+	sensor, err := stage.NewSensor(in, set, devices.Camera)
+	if err != nil {
+		return nil, err
+	}
+	mirror, err := stage.NewMirror(in, set.Shape(header.Actuators), devices.Mirror)
+	if err != nil {
+		return nil, err
+	}
+	l, err := Join(header, sensor, mirror)
+	if err != nil {
+		return nil, err
+	}
+	l.light = devices.Light
+	return l, nil
+}
+
+// Describe returns the header with which a loop's telemetry starts.
+func Describe(in *instrument.Instrument, set *calib.Set) (telemetry.Header, error) {
 	if set.Detector == nil || set.Geometry == nil || set.Imat == nil {
-		return nil, errors.New("a loop needs a detector, a geometry and an interaction matrix; make them with aocal all")
+		return telemetry.Header{}, errors.New("a loop needs a detector, a geometry and an interaction matrix; make them with aocal all")
 	}
 	if err := set.CheckInstrument(in); err != nil {
-		return nil, err
+		return telemetry.Header{}, err
 	}
-	subs, actuators := len(set.Geometry.Centres), len(in.Actuators())
-	l := &Loop{
-		in: in, devices: devices, referenceShape: set.Shape(actuators), shape: make([]float32, actuators),
-		measurement: wfs.NewMeasurement(subs), requests: make(chan request),
-	}
-	if set.Reference != nil {
-		l.referenceSlopes = set.Reference.Slopes
-	}
+	actuators := len(in.Actuators())
 	plant := control.Plant{Imat: set.Imat.Matrix, Delay: delayOf(set.Imat, in.Mirror.Delay), Instrument: in, Influence: set.Influence}
-	for _, reference := range l.referenceShape {
-		limit := float32(in.Mirror.Limit)
-		plant.Lower, plant.Upper = append(plant.Lower, max(-limit-reference, -1)), append(plant.Upper, min(limit-reference, 1))
+	plant.Lower, plant.Upper = stage.Bounds(in, set.Shape(actuators))
+	return telemetry.Header{
+		Subs: len(set.Geometry.Centres), Actuators: actuators, FrameRate: in.Camera.FrameRate,
+		Controller: in.Controller, Plant: plant, Predictor: set.Predictor, Provenance: product.Provenance{Inputs: set.Inputs()},
+	}, nil
+}
+
+// Join is [New] for aokit's servers, whose sensor and mirror may be in other processes. The header is from
+// [Describe]. Such a loop is not prepared: it passes over the frames with which its sensor warms up.
+func Join(header telemetry.Header, source stage.Source, mirror stage.Driver) (*Loop, error) {
+	in := header.Plant.Instrument
+	l := &Loop{
+		in: in, source: source, mirror: mirror, header: header, delay: header.Plant.Delay, requests: make(stage.Mailbox), row: *header.NewRow(),
+		guard: stage.NewGuard(in.Safety, header.Plant.Lower, header.Plant.Upper),
 	}
-	l.header = telemetry.Header{
-		Subs: subs, Actuators: actuators, FrameRate: in.Camera.FrameRate,
-		Controller: in.Controller, Plant: plant, Provenance: product.Provenance{Inputs: set.Inputs()},
-	}
-	m := l.measurement
-	l.row = telemetry.Row{
-		Slopes: m.Slopes, Covariance: m.Covariance, Intensity: m.Intensity, Quality: m.Quality,
-		Commands: make([]float32, actuators), Perturbation: make([]float32, actuators),
-	}
+	l.spare = [2][]float32{make([]float32, header.Actuators), make([]float32, header.Actuators)}
 	var err error
-	if l.sensor, err = set.NewSensor(in); err != nil {
-		return nil, err
-	}
-	if l.controller, err = control.New(in.Controller, plant); err == nil && set.Predictor != nil {
-		err = control.ImportPredictor(l.controller, *set.Predictor)
-	}
+	l.controller, err = header.NewController()
 	return l, err
 }
 
@@ -87,109 +102,105 @@ func (l *Loop) Header() telemetry.Header {
 	return l.header
 }
 
-// Sensor returns the loop's sensor. While the loop runs, use it only through [Loop.Between].
-func (l *Loop) Sensor() wfs.Sensor { return l.sensor }
+// Sensor returns the sensor of a loop that [New] made. While the loop runs, use it only through [Loop.Between].
+func (l *Loop) Sensor() wfs.Sensor {
+	if own, ok := l.source.(*stage.Sensor); ok {
+		return own.Sensor
+	}
+	return nil
+}
 
 // Controller returns the present controller. While the loop runs, call it only through [Loop.Between].
 func (l *Loop) Controller() control.Controller { return l.controller }
 
 // SetClosed closes or opens the loop from the next frame on. An open loop holds the reference shape.
-func (l *Loop) SetClosed(closed bool) {
-	if l.row.State = telemetry.Open; closed {
-		l.row.State = telemetry.Closed
-	}
-}
+func (l *Loop) SetClosed(closed bool) { l.guard.Set(closed) }
+
+// Interrupt has a closed loop relax to its reference shape, for a fault that was found outside it.
+func (l *Loop) Interrupt(reason string) { l.guard.Abandon(reason) }
+
+// Reason says why the loop has left the closed state by itself. It is empty if it has not, or is closed again.
+func (l *Loop) Reason() string { return l.guard.Reason() }
 
 // Step makes any change that is waiting, and treats the next frame. The row that it returns is valid until the next step.
 func (l *Loop) Step(ctx context.Context) (*telemetry.Row, error) {
-	var pending request
-	select {
-	case pending = <-l.requests:
-		pending.change()
-		defer func() {
-			l.row.Event = pending.event
-			pending.frame <- l.row.Frame
-		}()
-	default:
-	}
-	frame, err := l.acquire(ctx)
+	request, row := l.requests.Serve(), &l.row
+	answer := row.Frame + 1
+	defer func() { request.Answer(answer) }()
+
+	reading, err := l.read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	arrived := time.Now()
-	if err := l.advance(frame); err != nil {
+	if l.broken = cmp.Or(l.broken, l.advance(&reading)); l.broken != nil {
+		return nil, l.broken
+	}
+	answer, row.Event = row.Frame, cmp.Or(request.Event, reading.Event)
+	l.control(reading.Trusted())
+	sent, err := l.mirror.Apply(row.Frame, row.Commands, row.Perturbation)
+	if err != nil {
+		l.broken = err
 		return nil, err
 	}
-	l.sense(frame)
-	l.control()
-	if err := l.send(); err != nil {
-		return nil, err
-	}
-	l.row.Latency = float32(time.Since(arrived)) / float32(time.Microsecond)
+	row.Latency = float32(sent.Sub(reading.Arrived)) / float32(time.Microsecond)
 
-	l.controller.Applied(l.row.Commands, l.row.Perturbation)
-	if l.probe != nil && !l.probe.offer(&l.row) {
+	l.controller.Applied(row.Commands, row.Perturbation)
+	l.guard.Applied(row)
+	if l.probe != nil && !l.probe.offer(row) {
 		l.probe = nil
 	}
-	l.sensor.Update()
-	return &l.row, nil
+	l.source.Update()
+	return row, nil
 }
 
-func (l *Loop) acquire(ctx context.Context) (instrument.Frame, error) {
-	frame, err := l.devices.Camera.Acquire(ctx)
-	if err != nil {
-		return frame, fmt.Errorf("waiting for a frame: %w", err)
+// read answers the frames of a sensor that is warming up with the commands that the mirror has.
+func (l *Loop) read(ctx context.Context) (stage.Reading, error) {
+	for {
+		reading, err := l.source.Read(ctx)
+		if err != nil || !reading.Warming {
+			return reading, err
+		}
+		if l.stepped {
+			l.guard.Abandon(stage.Restarted)
+		}
+		copy(l.spare[0], l.mirror.Held())
+		clear(l.spare[1])
+		if _, err := l.mirror.Apply(reading.Number, l.spare[0], l.spare[1]); err != nil {
+			return reading, err
+		}
+		l.source.Update()
 	}
-	return frame, l.in.Camera.CheckFrame(frame)
 }
 
 // longestGap bounds the work of catching up with a camera that has dropped frames.
 const longestGap = 100_000
 
 // advance moves to a new frame. Through any that were dropped, the mirror kept the last commands.
-func (l *Loop) advance(frame instrument.Frame) error {
+func (l *Loop) advance(reading *stage.Reading) error {
+	row := &l.row
 	if l.stepped {
-		dropped := frame.Number - l.row.Frame - 1
+		dropped := reading.Number - row.Frame - 1
 		if dropped < 0 || dropped > longestGap {
-			return fmt.Errorf("the camera's frame number went from %d to %d; check that nothing else restarts it", l.row.Frame, frame.Number)
+			return fmt.Errorf("the camera's frame number went from %d to %d; check that nothing else restarts it", row.Frame, reading.Number)
+		}
+		if float64(dropped) > max(l.in.Camera.Timeout*l.in.Camera.FrameRate, 2) {
+			l.guard.Abandon(stage.LostFrames)
 		}
 		for range dropped {
-			l.controller.Applied(l.row.Commands, l.row.Perturbation)
+			l.controller.Applied(row.Commands, row.Perturbation)
 		}
 	}
-	l.row.Frame, l.row.Time, l.row.Event, l.stepped = frame.Number, frame.Time, "", true
+	row.Frame, row.Time, row.Pixels, l.stepped = reading.Number, reading.Time, reading.Pixels, true
+	row.Slopes, row.Covariance, row.Intensity, row.Quality = reading.Slopes, reading.Covariance, reading.Intensity, reading.Quality
 	return nil
 }
 
-func (l *Loop) sense(frame instrument.Frame) {
-	l.sensor.Measure(l.measurement, frame.Pixels)
-	for i, reference := range l.referenceSlopes {
-		l.row.Slopes[i] -= reference
+func (l *Loop) control(trusted int) {
+	row := &l.row
+	if l.guard.Judge(row, trusted, l.mirror); row.State == telemetry.Closed {
+		l.controller.Command(row.Commands, row.Slopes, row.Covariance)
 	}
-}
-
-func (l *Loop) control() {
-	if l.row.State == telemetry.Closed {
-		l.controller.Command(l.row.Commands, l.row.Slopes, l.row.Covariance)
-	} else {
-		clear(l.row.Commands)
+	if clear(row.Perturbation); l.probe != nil && l.guard.Reason() == "" {
+		l.probe.perturb(row)
 	}
-	if clear(l.row.Perturbation); l.probe != nil {
-		l.probe.perturb(&l.row)
-	}
-}
-
-// send is the only way from commands to the mirror. It lets through no NaN and nothing beyond the limit.
-func (l *Loop) send() error {
-	limit := float32(l.in.Mirror.Limit)
-	for j, command := range l.row.Commands {
-		if math.IsNaN(float64(command)) {
-			return fmt.Errorf("the command for actuator %d is not a number, and was not sent; please report this with the telemetry", j)
-		}
-		l.shape[j] = min(max(l.referenceShape[j]+command, -limit), limit)
-	}
-	if err := l.devices.Mirror.Send(l.shape); err != nil {
-		return fmt.Errorf("sending to the mirror: %w", err)
-	}
-	return nil
 }

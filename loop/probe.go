@@ -11,9 +11,9 @@ import (
 
 // probe perturbs a running loop, and passes its rows to one reader through a ring that never makes it wait.
 type probe struct {
-	pattern      *interaction.Pattern
-	epsilon      float32
-	lower, upper []float32
+	pattern *interaction.Pattern
+	epsilon float32
+	added   []float32 // to this frame; the row also has what the limits changed, which is not random
 
 	ring       []*telemetry.Row
 	head, tail atomic.Int64
@@ -23,28 +23,29 @@ type probe struct {
 
 func newProbe(header *telemetry.Header, pattern *interaction.Pattern, epsilon float64) *probe {
 	const rows = 4096 // the reader works in bursts of a fraction of a second
-	p := &probe{pattern: pattern, epsilon: float32(epsilon), lower: header.Plant.Lower, upper: header.Plant.Upper}
+	p := &probe{pattern: pattern, epsilon: float32(epsilon), added: make([]float32, header.Actuators)}
 	for range rows {
 		p.ring = append(p.ring, header.NewRow())
 	}
 	return p
 }
 
-// perturb adds the next pattern to a row's commands, within the limits.
+// perturb makes the next pattern a row's perturbation.
 func (p *probe) perturb(row *telemetry.Row) {
 	if p.ended.Load() {
 		return
 	}
-	p.pattern.Next(row.Perturbation)
-	for j := range row.Perturbation {
-		row.Perturbation[j] *= p.epsilon
-		row.Commands[j] = min(max(row.Commands[j]+row.Perturbation[j], p.lower[j]), p.upper[j])
+	p.pattern.Next(p.added)
+	for j := range p.added {
+		p.added[j] *= p.epsilon
 	}
+	copy(row.Perturbation, p.added)
 }
 
 // offer copies a row into the ring, or counts it as lost if the ring is full. It reports whether the
 // reader is still there.
 func (p *probe) offer(row *telemetry.Row) bool {
+	defer clear(p.added)
 	head := p.head.Load()
 	if head-p.tail.Load() == int64(len(p.ring)) {
 		p.skipped++
@@ -55,7 +56,7 @@ func (p *probe) offer(row *telemetry.Row) bool {
 	copy(slot.Slopes, row.Slopes)
 	copy(slot.Covariance, row.Covariance)
 	copy(slot.Commands, row.Commands)
-	copy(slot.Perturbation, row.Perturbation)
+	copy(slot.Perturbation, p.added)
 	p.head.Add(1)
 	return !p.ended.Load()
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/aokit/aokit/cmd/internal/command"
+	cameras "github.com/aokit/aokit/cmd/internal/devices"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/histogram"
 	"github.com/aokit/aokit/loop"
@@ -21,8 +23,9 @@ import (
 type recording struct {
 	path    string
 	source  instrument.Source
-	frames  int                  // 0 is without end
-	observe func(*telemetry.Row) // may be nil
+	frames  int                        // 0 is without end
+	observe func(*telemetry.Row)       // may be nil
+	options *telemetry.RecorderOptions // nil is one plain file of a loop that does not change
 }
 
 // record prepares the loop and runs it into a telemetry file.
@@ -40,14 +43,26 @@ func record(ctx context.Context, call *command.Call, l *loop.Loop, devices instr
 		telescope.Lock(first.Slopes, first.Quality)
 	}
 	header.Simulated, header.Provenance.Command = simulated, call.Line
-	recorder, err := telemetry.NewRecorder(what.path, header, telemetry.RecorderOptions{Wait: simulated})
+	options, camera := *cmp.Or(what.options, &telemetry.RecorderOptions{Lean: true}), call.Instrument.Camera
+	options.Wait = simulated || camera.Device == "cube" && camera.Cube.LockStep
+	recorder, err := telemetry.NewRecorder(what.path, header, options)
 	if err != nil {
 		return runReport{}, err
 	}
+	l.OnChange(recorder.Change)
 	var sums runSums
 	var done atomic.Int64
-	endWatch := watch(call, what.frames, &done, recorder)
-	err = l.Run(ctx, what.frames, func(row *telemetry.Row) {
+	events := make(chan event, 16)
+	endWatch := watch(call, what.frames, &done, recorder, events)
+	state := telemetry.Open
+	each := func(row *telemetry.Row) {
+		if row.Alarm || row.State != state && (l.Reason() != "" || sums.reason != "") {
+			select {
+			case events <- event{row.Frame, row.Event}:
+			default:
+			}
+		}
+		state, sums.reason = row.State, l.Reason()
 		if simulated {
 			truth := telescope.Truth()
 			row.Truth = telemetry.Truth{Residual: float32(truth.Residual), OpenLoop: float32(truth.OpenLoop), Strehl: float32(truth.Strehl)}
@@ -58,27 +73,51 @@ func record(ctx context.Context, call *command.Call, l *loop.Loop, devices instr
 		if what.observe != nil {
 			what.observe(row)
 		}
-	})
-	endWatch()
+	}
+	for {
+		if err = l.Run(ctx, max(what.frames-int(sums.frames), 0), each); err != nil {
+			recorder.Alarm()
+		}
+		if !errors.Is(err, cameras.ErrTimeout) || call.Instrument.Safety.RecloseFrames == 0 {
+			break
+		}
+	}
 	err = errors.Join(err, recorder.Close())
+	endWatch()
 	report := sums.report(what.path, l.Controller().Settings().Name, simulated)
-	_, report.Lost = recorder.Counts()
+	status := recorder.Status()
+	report.Lost, report.Files, report.Incident = status.Lost, status.Files, status.Incident
+	if status.PixelsLost > 0 {
+		call.Warn(fmt.Sprintf("the disk was too slow for %d pixel frames; record fewer, with a larger --pixels", status.PixelsLost))
+	}
+	if status.IncidentProblem != "" {
+		call.Warn(status.IncidentProblem)
+	}
 	return report, err
 }
 
-// watch draws the progress bar and tells of a failing disk from a goroutine of its own, so that a blocked
+// event is something that safety made the loop do.
+type event struct {
+	frame int64
+	text  string
+}
+
+// watch draws the progress bar and tells of events and a failing disk from a goroutine of its own, so that a blocked
 // terminal cannot hold up the loop. It returns the function that ends it.
-func watch(call *command.Call, total int, done *atomic.Int64, recorder *telemetry.Recorder) (end func()) {
+func watch(call *command.Call, total int, done *atomic.Int64, recorder *telemetry.Recorder, events chan event) (end func()) {
 	if total == 0 {
 		total = -1
 	}
-	show, ended := call.Progress("loop", total), make(chan struct{})
+	show := call.Progress("loop", total)
 	var watcher sync.WaitGroup
 	watcher.Go(func() {
 		for ticks, warned := time.Tick(100*time.Millisecond), false; ; {
 			select {
-			case <-ended:
-				return
+			case e, more := <-events:
+				if !more {
+					return
+				}
+				call.Warn(fmt.Sprintf("frame %d: %s", e.frame, e.text))
 			case <-ticks:
 				show(int(done.Load()))
 			}
@@ -89,7 +128,7 @@ func watch(call *command.Call, total int, done *atomic.Int64, recorder *telemetr
 		}
 	})
 	return func() {
-		close(ended)
+		close(events)
 		watcher.Wait()
 	}
 }
@@ -103,6 +142,7 @@ type runSums struct {
 	measured, trusted, squares        float64
 	truths, residual, unaided, strehl float64
 	latency                           histogram.Histogram
+	reason                            string
 }
 
 func (s *runSums) add(row *telemetry.Row) {
@@ -125,7 +165,7 @@ func (s *runSums) add(row *telemetry.Row) {
 
 func (s *runSums) report(file, controller string, simulated bool) runReport {
 	r := runReport{
-		File: file, Controller: controller, Frames: s.frames, Dropped: s.dropped,
+		File: file, Controller: controller, Frames: s.frames, Dropped: s.dropped, Reason: s.reason,
 		Trusted: s.trusted / max(s.measured, 1), Slopes: math.Sqrt(s.squares / max(2*s.trusted, 1)),
 		P50: s.latency.Quantile(0.5), P99: s.latency.Quantile(0.99),
 	}
@@ -137,6 +177,9 @@ func (s *runSums) report(file, controller string, simulated bool) runReport {
 
 type runReport struct {
 	File       string       `json:"file"`
+	Files      int          `json:"files"`
+	Incident   string       `json:"last_incident,omitempty"`
+	Reason     string       `json:"not_closed_because,omitempty"`
 	Controller string       `json:"controller"`
 	Frames     int64        `json:"frames"`
 	Dropped    int64        `json:"dropped_frames"`
@@ -157,6 +200,12 @@ type truthReport struct {
 func (r runReport) String() string {
 	text := fmt.Sprintf("%s: %d frames with %s (%d dropped, %d not recorded); slopes %.3f px rms, %.1f %% trusted; latency %.0f µs, p99 %.0f µs",
 		r.File, r.Frames, r.Controller, r.Dropped, r.Lost, r.Slopes, 100*r.Trusted, r.P50, r.P99)
+	if r.Files > 1 {
+		text += fmt.Sprintf("\nthe recording has %d files: %s is the second", r.Files, telemetry.Sequel(r.File))
+	}
+	if r.Incident != "" {
+		text += fmt.Sprintf("\n%s: the seconds around the last safety event", r.Incident)
+	}
 	if t := r.Truth; t != nil {
 		text += fmt.Sprintf("\nsimulated truth: phase variance %.3g rad², against %.3g in open loop; Strehl ratio %.3f", t.Residual, t.OpenLoop, t.Strehl)
 	}

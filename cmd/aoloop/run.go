@@ -11,8 +11,8 @@ import (
 
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/instrument"
-	"github.com/aokit/aokit/internal/atomicfile"
 	"github.com/aokit/aokit/loop"
+	"github.com/aokit/aokit/telemetry"
 )
 
 var runProducts = command.Products{
@@ -26,7 +26,7 @@ var runCommand = command.Command{
 		"mirror at its reference shape and the telemetry whole. Without -o, the file is telemetry-DATE-TIME.fits.\n\n" +
 		"aoloop run --calibration tonight --frames 2000 -o telemetry.fits",
 	Output: command.NoDefault,
-	Flags: slices.Concat(runProducts.Flags(), command.ControllerFlags(), command.SceneFlags(), command.ModelFlags(), []cli.Flag{
+	Flags: slices.Concat(runProducts.Flags(), command.ControllerFlags(), command.SceneFlags(), command.ModelFlags(), command.RecordingFlags(), []cli.Flag{
 		&cli.IntFlag{Name: "frames", Usage: "stop after `N` frames", DefaultText: "run until Ctrl-C"},
 		&cli.BoolFlag{Name: "open", Usage: "record with the loop open", DisableDefaultText: true},
 		&cli.StringFlag{Name: "source", Value: string(instrument.Sky), Usage: "look at `NAME`: sky, or target for the calibration source"},
@@ -47,7 +47,11 @@ func runLoop(call *command.Call) error {
 	if call.Output == "" {
 		call.Output = time.Now().UTC().Format("telemetry-20060102-150405.000.fits")
 	}
-	if err := errors.Join(applyController(call), atomicfile.Check(call.Output)); err != nil {
+	if err := errors.Join(applyController(call), telemetry.CheckSeries(call.Output, true)); err != nil {
+		return err
+	}
+	options, err := call.RecorderOptions(call.Bool("console") || call.IsSet("live-imat"))
+	if err != nil {
 		return err
 	}
 	set, err := call.ReadProducts(runProducts)
@@ -81,7 +85,7 @@ func runLoop(call *command.Call) error {
 	}
 	calibrated := make(chan error, 1)
 	go func() { calibrated <- operator.calibrateIfAsked(ctx) }()
-	report, err := record(ctx, call, l, devices, recording{path: call.Output, source: source, frames: call.Int("frames")})
+	report, err := record(ctx, call, l, devices, recording{path: call.Output, source: source, frames: call.Int("frames"), options: &options})
 	stop()
 	if liveErr := <-calibrated; errors.Is(liveErr, context.Canceled) {
 		call.Warn("the run ended before its live calibration did; give more --frames")
@@ -97,7 +101,11 @@ func runLoop(call *command.Call) error {
 	if report.Frames > 0 && report.Trusted == 0 {
 		return command.OutsideLimits(errors.New("no frame gave a trusted slope; check the light and --sensor"))
 	}
-	return errors.Join(call.EndScene(l.Sensor(), set), call.SavePredictor(l.Controller(), set))
+	err = errors.Join(call.EndScene(l.Sensor(), set), call.SavePredictor(l.Controller(), set))
+	if err == nil && report.Reason != "" {
+		return command.OutsideLimits(fmt.Errorf("the loop was not closed at the end, after %s; see safety.reclose_frames", report.Reason))
+	}
+	return err
 }
 
 // applyController writes the controller flags into the call's instrument.
