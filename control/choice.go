@@ -10,7 +10,11 @@ import (
 
 // The sizes at which a law changes its solver, or gives up.
 const (
-	mostDenseSlopes      = 600  // above this [fractal] takes over from [wavefront], if the layout is known
+	mostDirectActuators  = 250  // above this [iterativeMAP] takes over from [directMAP]
+	mostDecomposed       = 600  // actuators for which the integrator finds the modes unasked; the time grows as their cube
+	mostDropping         = 1200 // actuators for which it does so at all
+	mostDenseSlopes      = 600  // above this [fractal] takes over from [wavefront] at any frame rate, if the layout is known
+	leastFractalSlopes   = 256  // below this it saves no time
 	mostLayoutlessSlopes = 1200 // for [wavefront] at all: its set-up grows as their cube
 	mostPredictedSlopes  = 640  // the model grows as their square, and a fit as their cube
 )
@@ -34,14 +38,18 @@ func chooseLaw(settings instrument.Controller, d *design) (string, law, error) {
 func newLaw(name string, settings instrument.Controller, d *design) (law, error) {
 	switch name {
 	case "integrator":
-		return newIntegrator(settings, d)
+		free := len(d.wiring.free)
+		if settings.DropModes != nil && free > mostDropping {
+			return nil, fmt.Errorf("controller.drop_modes takes at most %d actuators, not %d; leave it out, and the weak modes are damped instead", mostDropping, free)
+		}
+		return newIntegrator(settings, d, settings.DropModes != nil || free <= mostDecomposed)
 	case "map":
-		return newMAP(settings, d)
+		return newMAP(settings, d, len(d.wiring.free) <= mostDirectActuators)
 	case "predictive":
 		return newPredictive(settings, d)
 	}
 	rows, _ := d.Imat.Dims()
-	if rows <= mostDenseSlopes {
+	if !d.needsFractal() {
 		return newWavefront(settings, d)
 	}
 	cause := errors.New(`the prior is "identity"`)
@@ -57,26 +65,41 @@ func newLaw(name string, settings instrument.Controller, d *design) (law, error)
 	return newWavefront(settings, d)
 }
 
-// bestLaw names the best law whose work fits in a frame. It counts multiplications, and never times them,
-// so that every computer makes the same choice.
-func (d *design) bestLaw(layout bool) string {
+// budget returns the multiplications that a law may spend on a frame. They are counted, and never timed, so
+// that every computer makes the same choice.
+func (d *design) budget() float64 {
 	const (
 		speed = 40e9 // multiplications a second, which one core with AVX2 manages
 		share = 0.4  // of a frame; the sensor has the rest
+		usual = 1000 // Hz
 	)
-	rate := 1000.0
-	if d.Instrument != nil {
-		rate = d.Instrument.Camera.FrameRate
+	if d.Instrument == nil {
+		return share * speed / usual
 	}
-	rows, _ := d.Imat.Dims()
-	n, m, budget := float64(rows), float64(len(d.wiring.free)), share*speed/rate
-	direct := n*n*n/6 + n*n*n/32 // a factorisation, and a share of the tuning
-	switch {
-	case rows <= mostPredictedSlopes && direct+100*n*n <= budget:
+	return share * speed / d.Instrument.Camera.FrameRate
+}
+
+// denseCost is that of [wavefront]: a factorisation, a share of the tuning, and products with vectors, which
+// wait for memory.
+func (d *design) denseCost() float64 {
+	n := float64(len(d.all))
+	return n*n*n/6 + n*n*n/32 + 20*n*n
+}
+
+// needsFractal reports whether [wavefront], which is the more accurate, is too slow.
+func (d *design) needsFractal() bool {
+	return len(d.all) > mostDenseSlopes || len(d.all) >= leastFractalSlopes && d.denseCost() > d.budget()
+}
+
+// bestLaw names the best law whose work fits in a frame, or else the one that comes nearest.
+func (d *design) bestLaw(layout bool) string {
+	n, m := float64(len(d.all)), float64(len(d.wiring.free))
+	switch learning := 80 * n * n; {
+	case n <= mostPredictedSlopes && d.denseCost()+learning <= d.budget():
 		return "predictive"
-	case layout && rows > mostDenseSlopes, rows <= mostLayoutlessSlopes && direct+20*n*n <= budget:
+	case layout && d.needsFractal(), n <= mostLayoutlessSlopes && d.denseCost() <= d.budget():
 		return "wavefront"
-	case m*m*m/6+m*m*n/2 <= budget || m > 1000:
+	case m <= mostDirectActuators && m*m*m/6+m*m*n/2 <= d.budget(), m > mostDecomposed:
 		return "map"
 	}
 	return "integrator"

@@ -56,7 +56,7 @@ func assemble(settings instrument.Controller, plant Plant, choose func(instrumen
 	}
 	rows, actuators := plant.Imat.Dims()
 	c := &controller{
-		delay: plant.Delay, wiring: d.wiring, imat: d.pack(plant.Imat),
+		delay: plant.Delay, wiring: d.wiring, slopes: rows, actuators: actuators,
 		frame: newFrame(rows/2, len(d.wiring.free)), seen: newConditions(rows/2, d.unit, plant.Delay),
 		row: linalg.Vector(actuators), perturbation: linalg.Vector(actuators),
 		work: linalg.Vector(actuators), free: linalg.Vector(len(d.wiring.free)),
@@ -69,7 +69,7 @@ func assemble(settings instrument.Controller, plant Plant, choose func(instrumen
 	if c.name, c.law, err = choose(settings, d); err != nil {
 		return nil, err
 	}
-	c.fried = d.fried
+	c.imat, c.fried = d.response(), d.fried
 	c.law.resume(nil, c.frame, c.seen)
 	c.fingerprint = c.identify()
 	return c, nil
@@ -82,7 +82,8 @@ type controller struct {
 	delay               float64
 	law                 law
 	wiring              *wiring
-	imat                *linalg.Matrix
+	slopes, actuators   int
+	imat                operator
 	fried               fried
 	frame               *frame
 	seen                *conditions
@@ -93,7 +94,7 @@ type controller struct {
 
 func (c *controller) Command(dst, slopes, covariance []float32) {
 	subs := len(c.frame.usable)
-	if len(dst) != c.imat.Cols || len(slopes) != 2*subs || covariance != nil && len(covariance) != 3*subs {
+	if len(dst) != c.actuators || len(slopes) != 2*subs || covariance != nil && len(covariance) != 3*subs {
 		panic("control: the command, slopes or covariance are not of the plant's size")
 	}
 	c.frame.read(slopes, covariance, c.seen.covariance)
@@ -102,7 +103,7 @@ func (c *controller) Command(dst, slopes, covariance []float32) {
 }
 
 func (c *controller) Applied(command, perturbation []float32) {
-	if len(command) != c.imat.Cols || perturbation != nil && len(perturbation) != c.imat.Cols {
+	if len(command) != c.actuators || perturbation != nil && len(perturbation) != c.actuators {
 		panic("control: the command or perturbation is not of the plant's size")
 	}
 	clear(c.perturbation)
@@ -128,7 +129,7 @@ func (c *controller) foresee() {
 	c.perturbations.Next(c.work)
 	clear(c.frame.perturbation)
 	if slices.ContainsFunc(c.work, func(value float32) bool { return value != 0 }) {
-		c.imat.AddMulVec(c.frame.perturbation, c.work)
+		c.imat.MulVec(c.frame.perturbation, c.work)
 	}
 }
 

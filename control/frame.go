@@ -50,3 +50,10 @@ func (f *frame) read(slopes, covariance, estimate []float32) {
 func (f *frame) variance(i int) float64 {
 	return (float64(f.covariance[3*i]) + float64(f.covariance[3*i+2])) / 2
 }
+
+// invert returns the inverse of a positive definite 2 × 2 block.
+func invert(xx, xy, yy float32) (_, _, _ float32) {
+	a, b, c := float64(xx), float64(xy), float64(yy)
+	scale := 1 / (a*c - b*b)
+	return float32(scale * c), float32(-scale * b), float32(scale * a)
+}

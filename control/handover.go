@@ -17,9 +17,9 @@ func Handover(next, current Controller) error {
 	if !ours || !alsoOurs || to == from {
 		return errors.New("a handover needs two controllers that control.New made")
 	}
-	if to.imat.Rows != from.imat.Rows || to.imat.Cols != from.imat.Cols {
+	if to.slopes != from.slopes || to.actuators != from.actuators {
 		return fmt.Errorf("the new interaction matrix is %d × %d, but the loop's is %d × %d; measure it on this system",
-			to.imat.Rows, to.imat.Cols, from.imat.Rows, from.imat.Cols)
+			to.slopes, to.actuators, from.slopes, from.actuators)
 	}
 	to.rows.Resume(from.rows)
 	to.perturbations.Resume(from.perturbations)

@@ -1,11 +1,7 @@
 package control
 
 import (
-	"errors"
-	"fmt"
 	"math"
-
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/linalg"
@@ -17,50 +13,30 @@ import (
 type integrator struct {
 	gain            setting
 	leak            float64
-	dropped         int
 	safeGain        float64
-	inverse         *linalg.Matrix // G‡
-	gaps            *gaps          `state:"scratch"`
-	slopes, answers []float32      `state:"scratch"`
+	inverse         pseudoInverse
+	gaps            *gaps     `state:"scratch"`
+	slopes, answers []float32 `state:"scratch"`
 }
 
-func newIntegrator(settings instrument.Controller, d *design) (*integrator, error) {
-	const (
-		defaultLeak = 0.002
-		weak        = 0.05 // of the root mean square of the singular values
-		unseen      = 1e-7 // of the largest: a zero, in a matrix that was stored as float32
-	)
-	var svd mat.SVD
-	if !svd.Factorize(d.free, mat.SVDThin) {
-		return nil, errors.New("the interaction matrix has no singular value decomposition; measure it again")
-	}
-	values := svd.Values(nil)
-	kept, least := len(values), weak*mat.Norm(d.free, 2)/math.Sqrt(float64(len(values)))
-	if settings.DropModes != nil {
-		if kept, least = kept-*settings.DropModes, unseen*values[0]; kept < 1 {
-			return nil, fmt.Errorf("controller.drop_modes is %d, but there are only %d modes; drop fewer", *settings.DropModes, len(values))
-		}
-	}
-	for values[kept-1] < least {
-		kept--
-	}
-	var u, v, inverse mat.Dense
-	svd.UTo(&u)
-	svd.VTo(&v)
-	rows, free := d.free.Dims()
-	v.Apply(func(_, k int, value float64) float64 { return value / values[min(k, kept-1)] }, &v)
-	modes := u.Slice(0, rows, 0, kept)
-	inverse.Mul(v.Slice(0, free, 0, kept), modes.T())
-
+func newIntegrator(settings instrument.Controller, d *design, decompose bool) (*integrator, error) {
+	const defaultLeak = 0.002
 	unstable := 2 * math.Sin(math.Pi/(4*d.Delay-2)) // the gain at which the loop rings for ever
-	law := &integrator{
-		gain: newSetting(settings.Gain), leak: defaultLeak, dropped: len(values) - kept, safeGain: min(0.45*unstable, 0.6),
-		inverse: linalg.From(&inverse), gaps: newGaps(modes), slopes: linalg.Vector(rows), answers: linalg.Vector(free),
+	l := &integrator{
+		gain: newSetting(settings.Gain), leak: defaultLeak, safeGain: min(0.45*unstable, 0.6),
+		slopes: linalg.Vector(len(d.free)), answers: linalg.Vector(len(d.wiring.free)),
 	}
 	if settings.Leak != nil {
-		law.leak = *settings.Leak
+		l.leak = *settings.Leak
 	}
-	return law, nil
+	var err error
+	if decompose {
+		l.inverse, err = newTruncated(settings.DropModes, d)
+	} else {
+		l.inverse = newDamped(d)
+	}
+	l.gaps = newGaps(l.inverse, len(d.free))
+	return l, err
 }
 
 func (l *integrator) command(dst []float32, f *frame) {
@@ -68,7 +44,7 @@ func (l *integrator) command(dst []float32, f *frame) {
 	if f.lost > 0 {
 		l.gaps.fill(l.slopes, f)
 	}
-	l.inverse.MulVec(l.answers, l.slopes)
+	l.inverse.solve(l.answers, l.slopes)
 	linalg.Combine(dst, float32(1-l.leak), f.previous, float32(-l.gain.value), l.answers)
 }
 
@@ -83,26 +59,25 @@ func (l *integrator) walk(s *snapshot.Codec, _ *frame, _ *conditions) {
 }
 
 func (l *integrator) describe(s *instrument.Controller) {
-	s.Gain, s.Leak, s.DropModes = new(l.gain.value), new(l.leak), new(l.dropped)
+	s.Gain, s.Leak = new(l.gain.value), new(l.leak)
+	if inverse, ok := l.inverse.(*truncated); ok {
+		s.DropModes = new(inverse.dropped)
+	}
 }
 
 // gaps gives lost slopes no weight in a fixed least-squares matrix, by putting in their place the values
 // x that the other slopes imply: x = κ·Π·(d + x) on the lost rows, where Π projects on the driven modes.
 // κ is under 1, the more so the more is lost, to bound the noise of modes that only the lost slopes saw.
 type gaps struct {
-	modes              *linalg.Matrix // U, with Π = U·Uᵀ
-	solver             *linalg.ConjugateGradients
-	usable             []bool
-	kappa              float32
-	amplitudes, b, fit []float32
+	inverse pseudoInverse
+	solver  *linalg.ConjugateGradients
+	usable  []bool
+	kappa   float32
+	b, fit  []float32
 }
 
-func newGaps(modes mat.Matrix) *gaps {
-	rows, kept := modes.Dims()
-	return &gaps{
-		modes: linalg.From(modes), solver: linalg.NewConjugateGradients(rows),
-		amplitudes: linalg.Vector(kept), b: linalg.Vector(rows), fit: linalg.Vector(rows),
-	}
+func newGaps(inverse pseudoInverse, rows int) *gaps {
+	return &gaps{inverse: inverse, solver: linalg.NewConjugateGradients(rows), b: linalg.Vector(rows), fit: linalg.Vector(rows)}
 }
 
 func (g *gaps) fill(slopes []float32, f *frame) {
@@ -124,9 +99,8 @@ func (g *gaps) erase(slopes []float32, usable bool) {
 
 // project writes the lost rows of κ·Π·x.
 func (g *gaps) project(dst, x []float32) {
-	g.modes.MulTransVec(g.amplitudes, x)
-	linalg.Combine(g.amplitudes, g.kappa, g.amplitudes, 0, g.amplitudes)
-	g.modes.MulVec(dst, g.amplitudes)
+	g.inverse.project(dst, x)
+	linalg.Combine(dst, g.kappa, dst, 0, dst)
 	g.erase(dst, true)
 }
 

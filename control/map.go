@@ -1,122 +1,77 @@
 package control
 
 import (
-	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/linalg"
-	"github.com/aokit/aokit/internal/optics"
 	"github.com/aokit/aokit/internal/snapshot"
 )
 
 // mapLaw is the THEMIS law, (GᵀC⁻¹G + μW + ρI)·a = ρ·a_prev - GᵀC⁻¹y, with each frame's own C.
 //
 // It solves for the step a - a_prev, whose right-hand side is -μW·a_prev - GᵀC⁻¹(y + G·a_prev), so that
-// rounding errors are a share of the step and not of the command. The solve is direct: its time is the
-// same for every frame, and its error does not grow with the spread of the weights as an iteration's does.
+// rounding errors are a share of the step and not of the command.
 type mapLaw struct {
 	mu, rho, aliasing setting
 	prior             string
 	unitPower         float64 // the slopes' power at which μ is 1
 	columnPower       float64 // mean diagonal of GᵀG
+	lowOrders         float64 // GᵀG of the smoothest modes, over what it is on a mirror of 100 actuators; at most 1
 	misfit            average // of y + G·a, one frame apart
 
-	transposed *linalg.Matrix   // Gᵀ
-	whitened   *linalg.Matrix   `state:"scratch"` // GᵀUᵀ, where C⁻¹ = UᵀU
-	precision  *linalg.Matrix   // W
-	system     *linalg.Cholesky `state:"scratch"`
-	prepared   bool             // whether system holds μW + ρI
-	roots      []float32        `state:"scratch"` // U: (xx, xy, yy) for each sub-aperture
-	pull, echo []float32        // -μW·a_prev and G·a_prev
-	residual   []float32        `state:"scratch"`
-	lastMisfit []sample
+	solver           mapSolver
+	echo             []float32 // G·a_prev
+	lastMisfit       []sample
+	blocks, residual []float32 `state:"scratch"` // C⁻¹, and the slopes that it weighs
 }
 
-func newMAP(settings instrument.Controller, d *design) (*mapLaw, error) {
-	rows, free := d.free.Dims()
+func newMAP(settings instrument.Controller, d *design, direct bool) (*mapLaw, error) {
+	rows := len(d.free)
 	l := &mapLaw{
 		mu: newSetting(settings.Mu), rho: newSetting(settings.Rho), aliasing: newSetting(settings.Aliasing),
-		columnPower: d.columnPower(),
-		transposed:  d.pack(d.free.T()), whitened: linalg.NewMatrix(free, rows), system: linalg.NewCholesky(free),
-		roots: make([]float32, 3*rows/2), pull: linalg.Vector(free), echo: linalg.Vector(rows), residual: linalg.Vector(rows),
-		lastMisfit: make([]sample, rows/2),
+		blocks: make([]float32, 3*rows/2), echo: linalg.Vector(rows), residual: linalg.Vector(rows), lastMisfit: make([]sample, rows/2),
 	}
 	l.aliasing.given = l.aliasing.given || l.mu.given && l.rho.given
-	prior, err := d.prior(settings.Prior)
-	if err != nil {
-		return nil, err
+	var p prior
+	var err error
+	if direct {
+		l.solver, p, err = newDirectMAP(settings.Prior, d)
+	} else {
+		l.solver, p, err = newIterativeMAP(settings, d)
 	}
-	l.prior, l.unitPower = prior.name, prior.unitPower
-	if prior.name == "identity" {
-		l.precision = linalg.From(mat.NewDiagDense(free, slices.Repeat([]float64{1}, free)))
-		return l, nil
-	}
-	precision, err := optics.Invert(prior.Commands, 1e-4)
-	if err != nil {
-		return nil, err
-	}
-	l.precision = linalg.From(precision)
-	return l, nil
+	l.prior, l.unitPower, l.columnPower = p.name, p.unitPower, d.columnPower()
+	l.lowOrders = min(100/float64(len(d.wiring.free)), 1)
+	return l, err
 }
 
 func (l *mapLaw) command(dst []float32, f *frame) {
-	linalg.Combine(l.residual, -1, f.open, -1, l.echo)
-	clear(l.roots)
+	aliasing := float32(l.aliasing.value)
+	plain := !f.stated && l.mu.given && l.rho.given // given weights mean nothing beside a covariance that the user cannot know
 	for i, usable := range f.usable {
-		if !usable {
-			continue
+		c, h := (*[3]float32)(f.covariance[3*i:]), (*[3]float32)(l.blocks[3*i:])
+		switch {
+		case !usable:
+			*h = [3]float32{}
+		case plain:
+			h[0], h[1], h[2] = invert(1+aliasing, 0, 1+aliasing)
+		default:
+			h[0], h[1], h[2] = invert(c[0]+aliasing, c[1], c[2]+aliasing)
 		}
-		xx, xy, yy := float64(f.covariance[3*i]), float64(f.covariance[3*i+1]), float64(f.covariance[3*i+2])
-		if !f.stated && l.mu.given && l.rho.given {
-			xx, xy, yy = 1, 0, 1 // given weights mean nothing beside a covariance that the user cannot know
-		}
-		xx, yy = xx+l.aliasing.value, yy+l.aliasing.value
-		uyy := 1 / math.Sqrt(yy)
-		uxx := math.Sqrt(yy / (xx*yy - xy*xy))
-		uxy := -uxx * xy * uyy * uyy
-		l.roots[3*i], l.roots[3*i+1], l.roots[3*i+2] = float32(uxx), float32(uxy), float32(uyy)
 	}
-	for i := range f.usable {
-		x, y, u := l.residual[2*i], l.residual[2*i+1], l.roots[3*i:3*i+3]
-		l.residual[2*i], l.residual[2*i+1] = u[0]*x+u[1]*y, u[2]*y
-	}
-	l.prepare()
-	l.prepared = false
-	l.whitened.MixPairs(l.transposed, l.roots)
-	copy(dst, l.pull)
-	l.whitened.AddMulVec(dst, l.residual)
-	l.system.AddGram(l.whitened)
-	l.system.Factor()
-	l.system.Solve(dst)
+	linalg.Combine(l.residual, -1, f.open, -1, l.echo)
+	weighPairs(l.residual, l.blocks)
+	l.solver.solve(dst, l.blocks, l.residual)
 	linalg.Combine(dst, 1, dst, 1, f.previous)
 }
 
-func (l *mapLaw) prepare() {
-	if l.prepared {
-		return
-	}
-	linalg.Combine(l.system.Data(), float32(l.mu.value), l.precision.Data(), 0, l.precision.Data())
-	for i := range l.system.Rows {
-		l.system.Add(i, i, float32(l.rho.value))
-	}
-	l.prepared = true
-}
-
 func (l *mapLaw) advance(f *frame, seen *conditions) {
-	l.transposed.MulTransVec(l.echo, f.previous)
+	l.solver.respond(l.echo, f.previous)
 	l.measureMisfit(f, seen)
 	l.retune(f, seen)
 }
 
 func (l *mapLaw) retune(f *frame, seen *conditions) {
 	l.tune(seen)
-	l.precision.MulVec(l.pull, f.previous)
-	linalg.Combine(l.pull, float32(-l.mu.value), l.pull, 0, l.pull)
-	l.prepared = false
-	l.prepare()
+	l.solver.prepare(float32(l.mu.value), float32(l.rho.value), f.previous)
 }
 
 // measureMisfit follows what the commands leave of the slopes and is not noise: the turbulence that is too
@@ -147,7 +102,7 @@ func (l *mapLaw) tune(seen *conditions) {
 	noise := seen.variance()
 	l.aliasing.tune(min(absorbed*max(l.misfit.value, 0), mostAliasing*seen.power()))
 	l.mu.tune(l.unitPower / seen.power())
-	l.rho.tune(l.columnPower / (noise + l.aliasing.value) * max(smoothing*noise/seen.uncertainty(), seen.ringing.damping))
+	l.rho.tune(l.columnPower / (noise + l.aliasing.value) * max(l.lowOrders*smoothing*noise/seen.uncertainty(), seen.ringing.damping-(1-l.lowOrders)*leastDamping))
 }
 
 func (l *mapLaw) resume(from law, f *frame, seen *conditions) {
@@ -155,7 +110,7 @@ func (l *mapLaw) resume(from law, f *frame, seen *conditions) {
 		l.misfit = old.misfit
 		copy(l.lastMisfit, old.lastMisfit)
 	}
-	l.transposed.MulTransVec(l.echo, f.previous)
+	l.solver.respond(l.echo, f.previous)
 	l.retune(f, seen)
 }
 

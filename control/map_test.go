@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/slope"
 )
 
@@ -15,6 +16,8 @@ func TestMAPIsItsEquation(t *testing.T) {
 		{Name: "map", Prior: "identity", Mu: new(30.0), Rho: new(400.0)},
 		{Name: "map", Prior: "kolmogorov", Mu: new(200.0), Rho: new(0.0), Aliasing: new(0.1)},
 		{Name: "map"},
+		{Name: "iterative", Prior: "identity", Mu: new(30.0), Rho: new(400.0), Aliasing: new(0.1)},
+		{Name: "iterative", Prior: "kolmogorov", Mu: new(200.0), Rho: new(50.0), Aliasing: new(0.1)},
 	} {
 		w := newWorld(t, small(), 2)
 		w.harshness = 1
@@ -23,9 +26,17 @@ func TestMAPIsItsEquation(t *testing.T) {
 		plant.Delay = 1.6
 		c, n := mustNew(t, settings, plant), len(w.command)
 		precision := mat.NewDense(n, n, nil)
-		precision.Apply(func(i, j int, _ float64) float64 {
-			return float64(c.(*controller).law.(*mapLaw).precision.At(i, j))
-		}, precision)
+		switch solver := c.(*controller).law.(*mapLaw).solver.(type) {
+		case *directMAP:
+			precision.Apply(func(i, j int, _ float64) float64 { return float64(solver.precision.At(i, j)) }, precision)
+		case *iterativeMAP:
+			precision.Apply(func(i, j int, _ float64) float64 {
+				unit, weighed := linalg.Vector(n), linalg.Vector(n)
+				unit[j] = 1
+				solver.weigh(weighed, unit)
+				return float64(weighed[i])
+			}, precision)
+		}
 		last, older := mat.NewDense(n, 1, nil), mat.NewDense(n, 1, nil)
 		for frame := range 100 {
 			w.expose()
@@ -44,7 +55,7 @@ func TestMAPIsItsEquation(t *testing.T) {
 			}
 			c.Command(w.command, w.slopes, w.covariance)
 			if miss := distance(column(w.command), want); !(miss < 1e-3) {
-				t.Fatalf("prior %q, frame %d: off by %g", settings.Prior, frame, miss)
+				t.Fatalf("%s, prior %q, frame %d: off by %g", settings.Name, settings.Prior, frame, miss)
 			}
 			c.Applied(w.command, nil)
 			w.mirror.Push(w.command)

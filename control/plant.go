@@ -10,6 +10,7 @@ import (
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/linalg"
+	"github.com/aokit/aokit/internal/optics"
 )
 
 // Plant is what a controller knows of the system that it drives.
@@ -53,10 +54,11 @@ func (p Plant) unit() (float64, error) {
 // design is a checked plant, from which a law is built.
 type design struct {
 	Plant
-	wiring *wiring
-	free   *mat.Dense // G for the free actuators
-	unit   float64    // the size of slope that a whole stroke makes, by which every fixed bound is scaled
-	fried  fried      // set once a law has asked for the turbulence's statistics
+	wiring    *wiring
+	all, free linalg.Rows    // G, and G for the free actuators
+	packed    *linalg.Sparse // the latter, once it is asked for
+	unit      float64        // the size of slope that a whole stroke makes, by which every fixed bound is scaled
+	fried     fried          // set once a law has asked for the turbulence's statistics
 }
 
 func newDesign(settings instrument.Controller, plant Plant) (*design, error) {
@@ -71,11 +73,65 @@ func newDesign(settings instrument.Controller, plant Plant) (*design, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &design{Plant: plant, wiring: w, free: w.reduce(plant.Imat), unit: unit}
-	if mat.Norm(d.free, math.Inf(1)) < 1e-6*unit {
+	d := &design{Plant: plant, wiring: w, unit: unit}
+	if d.keep(linalg.RowsOf(plant.Imat, 1e-9*unit)); d.columnPower() < 1e-12*unit*unit {
 		return nil, errors.New("the sensor sees none of the free actuators; check controller.actuators and the interaction matrix")
 	}
 	return d, nil
+}
+
+// keep sets the entries of G that count.
+func (d *design) keep(all linalg.Rows) {
+	if d.all, d.free = all, all; d.wiring.bound() {
+		d.free = all.Mul(d.wiring.rows().T(len(d.wiring.lower)))
+	}
+}
+
+// dense returns G for the free actuators. It may be the caller's matrix.
+func (d *design) dense() *mat.Dense {
+	if d.wiring.bound() {
+		return d.wiring.reduce(d.Imat)
+	}
+	return d.Imat
+}
+
+// sparse returns G for the free actuators.
+func (d *design) sparse() *linalg.Sparse {
+	if d.packed == nil {
+		d.packed = linalg.NewSparse(d.free)
+	}
+	return d.packed
+}
+
+// operator is a matrix that is known by its products.
+type operator interface{ MulVec(dst, x []float32) }
+
+// response returns G in the form that is faster at its size.
+func (d *design) response() operator {
+	switch _, actuators := d.Imat.Dims(); {
+	case len(d.all)*actuators < 50_000:
+		return d.pack(d.Imat)
+	case d.wiring.bound():
+		return linalg.NewSparse(d.all)
+	}
+	return d.sparse()
+}
+
+// localModel fits the mirror, and returns Mᵀ for the free actuators too. A mirror that fits is local, so of a
+// matrix that was not thresholded only the largest entries of each column are kept.
+func (d *design) localModel() (*optics.Model, linalg.Rows, error) {
+	const most = 400
+	model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
+	if err != nil {
+		return nil, nil, err
+	}
+	d.fried = newFried(model.Sensor)
+	columns := d.all.T(len(model.Gains))
+	for j, column := range columns {
+		columns[j] = linalg.Largest(column, most)
+	}
+	d.keep(columns.T(len(d.all)))
+	return model, d.wiring.rows().Mul(model.Local()), nil
 }
 
 // pack rounds an interaction matrix to float32. Entries too small to change a sum become zeros, which
@@ -91,7 +147,11 @@ func (d *design) pack(imat mat.Matrix) *linalg.Matrix {
 }
 
 // columnPower returns the mean diagonal of GᵀG.
-func (d *design) columnPower() float64 {
-	norm := mat.Norm(d.free, 2)
-	return norm * norm / float64(len(d.wiring.free))
+func (d *design) columnPower() (sum float64) {
+	for _, row := range d.free {
+		for _, e := range row {
+			sum += float64(e.Value) * float64(e.Value)
+		}
+	}
+	return sum / float64(len(d.wiring.free))
 }

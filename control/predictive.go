@@ -14,7 +14,7 @@ import (
 
 const (
 	learningMemory    = 4000 // frames
-	refitPeriod       = 512  // frames, once the model has settled
+	refitPeriod       = 512  // frames; twice that once the memory is full, unless the model is failing
 	shrinkage         = 1000 // the ridge, in frames' worth of the slopes' step
 	predictiveDamping = 0.07 // prediction raises the gain at high frequencies, so it needs more damping
 	longestGap        = 2    // frames without most of the slopes that prediction bridges
@@ -25,11 +25,13 @@ const (
 // Each frame updates the newest wavefront exactly as [wavefront] does, with that frame's covariance. The
 // cross-covariances that carry the window forward are learnt by regression on the loop's own past, as
 // corrections to that law: s̄ gains A·x, and the command R·s gains B·x, which reads one delay ahead.
+// The prior covariance is carried forward slope by slope, in each [doubt].
 type predictive struct {
 	*wavefront
 	delay     float64
 	actuators []int // the free ones
 	window    *window
+	doubts    []doubt
 	learner   *ridge.Learner
 	due       int // the number of examples at which the next fit starts
 
@@ -56,7 +58,7 @@ type record struct {
 }
 
 func newPredictive(settings instrument.Controller, d *design) (*predictive, error) {
-	rows, free := d.free.Dims()
+	rows, free := len(d.free), len(d.wiring.free)
 	if rows > mostPredictedSlopes {
 		return nil, fmt.Errorf("the predictive controller takes at most %d sub-apertures, not %d; choose wavefront", mostPredictedSlopes/2, rows/2)
 	}
@@ -68,7 +70,7 @@ func newPredictive(settings instrument.Controller, d *design) (*predictive, erro
 	inputs, outputs := spans*simd.Pad(rows), simd.Pad(rows)+simd.Pad(free)
 	return &predictive{
 		wavefront: filter, delay: d.Delay, actuators: d.wiring.free, window: newWindow(rows, int(d.Delay)+1),
-		learner: ridge.New(inputs, outputs, learningMemory), due: refitPeriod / 4,
+		doubts: make([]doubt, rows), learner: ridge.New(inputs, outputs, learningMemory), due: refitPeriod / 4,
 		direct: linalg.NewMatrix(free, rows), ahead: linalg.Vector(free), plain: linalg.Vector(rows), predicted: linalg.Vector(rows),
 		example: linalg.Vector(inputs + outputs), difference: linalg.Vector(rows),
 	}, nil
@@ -88,11 +90,13 @@ func (l *predictive) advance(f *frame, seen *conditions) {
 	if l.modelled && !l.rang && f.measured && l.sound >= windowLength {
 		l.score(f, seen)
 	}
-	l.wavefront.advance(f, seen)
+	l.filter(f, seen)
 	l.window.push(l.estimate, l.plain)
 	l.screen(f)
 	l.learn()
 	l.predict(f)
+	l.propagate(f)
+	l.prepare() // last, so that it is still in the cache
 }
 
 // score compares the two expectations with the slopes that then came. Their noise favours neither.
@@ -152,6 +156,9 @@ func (l *predictive) learn() {
 		l.learner.Start(shrinkage * (1 + l.caution) * l.step.value)
 		l.caution *= 0.97
 		l.due = l.learner.Seen + min(l.learner.Seen, refitPeriod)
+		if l.learner.Seen > learningMemory && l.predicting {
+			l.due += refitPeriod
+		}
 	}
 	if l.learner.Work() {
 		l.modelled, l.rang = true, false
@@ -162,6 +169,9 @@ func (l *predictive) learn() {
 func (l *predictive) adoptWeights() {
 	weights, width := l.learner.Weights, len(l.plain)
 	l.toSlopes, l.toCommands = *weights.Slice(0, width), *weights.Slice(width, weights.Rows)
+	for i := range l.doubts {
+		l.doubts[i].learnt = [2]float64{float64(weights.At(i, i)), float64(weights.At(i, width+i))}
+	}
 	copy(l.direct.Data(), l.reconstructor.Data())
 	for i := 0; i < l.direct.Rows; i += simd.Lanes {
 		panel := l.direct.Data()[i*width:][:simd.Lanes*width]
@@ -201,9 +211,13 @@ func (l *predictive) resume(from law, f *frame, seen *conditions) {
 		l.record, l.due = old.record, old.due
 		l.sound = min(l.sound, len(old.window.slopes))
 		l.window.resume(old.window)
+		copy(l.doubts, old.doubts)
+		copy(l.inherited, old.inherited)
+		l.share, l.prepared = old.share, false
 	}
 	l.adoptWeights()
 	l.predict(f)
+	l.prepare()
 }
 
 func (l *predictive) walk(s *snapshot.Codec, f *frame, seen *conditions) {
@@ -214,6 +228,9 @@ func (l *predictive) walk(s *snapshot.Codec, f *frame, seen *conditions) {
 	s.Flags(&l.modelled, &l.rang, &l.predicting)
 	snapshot.Numbers(s, &l.advantage, &l.caution, &l.recentStep)
 	l.step.walk(s)
+	for i := range l.doubts {
+		l.doubts[i].walk(s)
+	}
 	for _, vector := range [][]float32{l.ahead, l.plain, l.predicted} {
 		snapshot.Values(s, vector)
 	}

@@ -11,40 +11,45 @@ import (
 
 // prior is what is expected of the turbulence when μ is 1: the best commands then have a mean variance of 1.
 type prior struct {
-	*optics.Statistics // nil for the identity
+	*optics.Statistics // nil for the identity, and on large systems
 	name               string
 	unitPower          float64 // self-tuning sets μ to this over the slopes' power
 }
 
 // prior returns the named prior. With no name it is Kolmogorov's if the layout is known.
 func (d *design) prior(name string) (prior, error) {
-	const mostActuators = 1000 // the statistics are dense, and their cost grows as the cube
-	if free := len(d.wiring.free); free > mostActuators {
-		if name == "kolmogorov" {
-			return prior{}, fmt.Errorf("this law's Kolmogorov prior takes at most %d actuators, not %d; choose the controller wavefront, or the prior \"identity\"", mostActuators, free)
-		}
-	} else if name != "identity" {
-		model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
-		switch {
-		case err == nil:
-			return d.kolmogorov(model)
-		case !errors.Is(err, optics.ErrLayout):
-			return prior{}, err
-		case name != "" || d.Influence != nil:
-			return prior{}, fmt.Errorf("the Kolmogorov prior needs the layout, but %w; give this system's instrument file, or choose the prior \"identity\"", err)
-		}
+	if name == "identity" {
+		return d.whitePrior(), nil
 	}
+	model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
+	switch {
+	case err == nil:
+		return d.kolmogorov(model)
+	case errors.Is(err, optics.ErrLayout):
+		return d.whitePrior(), d.withoutLayout(name, err)
+	}
+	return prior{}, err
+}
+
+// withoutLayout returns an error unless the identity may stand in for Kolmogorov's prior.
+func (d *design) withoutLayout(name string, cause error) error {
+	if name == "" && d.Influence == nil {
+		return nil
+	}
+	return fmt.Errorf("the Kolmogorov prior needs the layout, but %w; give this system's instrument file, or choose the prior \"identity\"", cause)
+}
+
+func (d *design) whitePrior() prior {
 	// Turbulence is strongest in the smooth modes, which make the least slope. A white prior has to be this
 	// much wider than the slopes suggest, so as not to hold those back.
 	const width = 50
-	rows, free := d.free.Dims()
-	return prior{nil, "identity", d.columnPower() * float64(free) / float64(rows) / width}, nil
+	return prior{nil, "identity", d.columnPower() * float64(len(d.wiring.free)) / float64(len(d.free)) / width}
 }
 
 func (d *design) kolmogorov(model *optics.Model) (prior, error) {
 	d.fried = newFried(model.Sensor)
 	influence := d.wiring.reduce(model.Influence().T())
-	s, err := model.Sensor.Kolmogorov(mat.DenseCopyOf(influence.T()), d.free)
+	s, err := model.Sensor.Kolmogorov(mat.DenseCopyOf(influence.T()), d.dense())
 	if err != nil {
 		return prior{}, err
 	}

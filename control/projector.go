@@ -2,97 +2,99 @@ package control
 
 import (
 	"errors"
-	"math"
+	"slices"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/lapack/lapack64"
-
-	"github.com/aokit/aokit/internal/frim"
 	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/optics"
 )
 
-// projector is a = -M†·w for a wavefront on FRiM's grid, less its piston. Influence functions are local,
-// so Mᵀ is sparse and MᵀM is banded.
+var errSingular = errors.New("the mirror's model is singular; check the interaction matrix and the dead actuators")
+
+// gram is a sparse matrix R, used as Rᵀ·R.
+type gram struct {
+	root, transposed *linalg.Sparse
+	work             []float32 `state:"scratch"`
+}
+
+func newGram(root linalg.Rows, width int) *gram {
+	return &gram{linalg.NewSparse(root), linalg.NewSparse(root.T(width)), linalg.Vector(len(root))}
+}
+
+// newApproximateInverse returns a preconditioner for a sparse positive definite matrix. Each unknown is tied
+// to those before it that it is most strongly coupled with.
+func newApproximateInverse(a linalg.Rows) (*gram, error) {
+	const ties = 24
+	pattern := make(linalg.Rows, len(a))
+	for i, row := range a {
+		diagonal := slices.IndexFunc(row, func(e linalg.Entry) bool { return int(e.Column) == i })
+		pattern[i] = append(slices.Clone(linalg.Largest(row[:diagonal], ties)), row[diagonal])
+	}
+	factor, ok := linalg.InverseFactor(pattern, a.At)
+	if !ok {
+		return nil, errSingular
+	}
+	return newGram(factor, len(a)), nil
+}
+
+func (g *gram) apply(dst, x []float32) {
+	g.root.MulVec(g.work, x)
+	g.transposed.MulVec(dst, g.work)
+}
+
+// projector is a = -M†·w for a wavefront on FRiM's grid, less its piston. Influence functions are local, so
+// MᵀM is sparse, and a few conjugate-gradient iterations from the last answer solve it in O(N).
 type projector struct {
-	overlaps linalg.Sparse // Mᵀ, and last the mean over the pupil
-	volumes  []float64     // Mᵀ·1
-	factor   blas64.TriangularBand
-	sums     []float32
-	solution []float64
+	overlaps, normal *linalg.Sparse // Mᵀ and MᵀM
+	mean, volumes    []float32      // the mean over the pupil, and Mᵀ·1
+	inverse          *gram
+	method           *linalg.ConjugateGradients `state:"scratch"`
+	force            []float32                  `state:"scratch"`
+
+	start, held []float32 // the last answer, and MᵀM times it
 }
 
-// sparseShapes returns the columns of M for the free actuators, less what is under a thousandth of a peak.
-func sparseShapes(model *optics.Model, w *wiring) [][]frim.Term {
-	s := model.Sensor
-	shapes, image, phase := make([][]frim.Term, len(w.free)), make([]float64, s.Side*s.Side), make([]float64, len(s.Pupil))
-	for k, free := range w.free {
-		clear(phase)
-		var peak float64
-		for actuator, share := range w.moves(free) {
-			model.Shapes.Sample(image, actuator, s, optics.Node{}, s.Side)
-			for i, node := range s.Pupil {
-				phase[i] += share * model.Gains[actuator] * image[node.Y*s.Side+node.X]
-			}
-		}
-		for _, value := range phase {
-			peak = max(peak, math.Abs(value))
-		}
-		for i, value := range phase {
-			if math.Abs(value) > 1e-3*peak {
-				shapes[k] = append(shapes[k], frim.Term{Point: i, Weight: value})
-			}
+// newProjector takes Mᵀ at the points of the pupil, and the matrix that brings a wavefront to those.
+func newProjector(shapes, interpolation linalg.Rows) (*projector, error) {
+	n, points := len(shapes), len(interpolation)
+	p := &projector{
+		overlaps: linalg.NewSparse(shapes.Mul(interpolation)), mean: linalg.Vector(interpolation.Width()), volumes: linalg.Vector(n),
+		method: linalg.NewConjugateGradients(n), force: linalg.Vector(n), start: linalg.Vector(n), held: linalg.Vector(n),
+	}
+	for _, row := range interpolation {
+		for _, e := range row {
+			p.mean[e.Column] += e.Value / float32(points)
 		}
 	}
-	return shapes
-}
-
-func newProjector(solver *frim.Solver, shapes [][]frim.Term, points int) (*projector, error) {
-	type touch struct {
-		actuator int
-		weight   float64
-	}
-	n := len(shapes)
-	p := &projector{volumes: make([]float64, n), sums: make([]float32, n+1), solution: make([]float64, n)}
-	touches, mean, band := make([][]touch, points), make([]frim.Term, points), 0
+	normal := shapes.Mul(shapes.T(points))
+	ridge := optics.Ridge * normal.Trace() / float64(n)
 	for k, shape := range shapes {
-		solver.AppendRow(&p.overlaps, shape)
-		for _, term := range shape {
-			p.volumes[k] += term.Weight
-			touches[term.Point] = append(touches[term.Point], touch{k, term.Weight})
-			band = max(band, k-touches[term.Point][0].actuator)
+		normal.Add(k, k, ridge)
+		for _, e := range shape {
+			p.volumes[k] += e.Value
 		}
 	}
-	gram, trace := blas64.SymmetricBand{Uplo: blas.Upper, N: n, K: band, Stride: band + 1, Data: make([]float64, n*(band+1))}, 0.0
-	for i, here := range touches {
-		mean[i] = frim.Term{Point: i, Weight: 1 / float64(points)}
-		for first, a := range here {
-			trace += a.weight * a.weight
-			for _, b := range here[first:] {
-				gram.Data[a.actuator*gram.Stride+b.actuator-a.actuator] += a.weight * b.weight
-			}
-		}
-	}
-	solver.AppendRow(&p.overlaps, mean)
-	for k := range n {
-		gram.Data[k*gram.Stride] += optics.Ridge * trace / float64(n)
-	}
-	var ok bool
-	if p.factor, ok = lapack64.Pbtrf(gram); !ok {
-		return nil, errors.New("the mirror's model is singular; check the interaction matrix and the dead actuators")
-	}
-	return p, nil
+	var err error
+	p.normal = linalg.NewSparse(normal)
+	p.inverse, err = newApproximateInverse(normal)
+	return p, err
 }
 
-func (p *projector) project(dst, wavefront []float32) {
-	p.overlaps.MulVec(p.sums, wavefront)
-	n := len(p.solution)
-	for k, volume := range p.volumes {
-		p.solution[k] = volume*float64(p.sums[n]) - float64(p.sums[k])
-	}
-	lapack64.Pbtrs(p.factor, blas64.General{Rows: n, Cols: 1, Stride: 1, Data: p.solution})
-	for k, value := range p.solution {
-		dst[k] = float32(value)
-	}
+// startFrom sets the commands from which the iterations start.
+func (p *projector) startFrom(commands []float32) {
+	copy(p.start, commands)
+	p.normal.MulVec(p.held, p.start)
 }
+
+func (p *projector) project(dst, wavefront []float32, iterations int) {
+	p.overlaps.MulVec(p.force, wavefront)
+	linalg.Combine(p.force, -1, p.force, float32(linalg.Dot(p.mean, wavefront)), p.volumes)
+	linalg.Combine(p.force, 1, p.force, -1, p.held)
+	p.method.Solve(p, dst, p.force, iterations, 1e-3)
+	linalg.Combine(dst, 1, dst, 1, p.start)
+}
+
+// Apply implements [linalg.System].
+func (p *projector) Apply(dst, x []float32) { p.normal.MulVec(dst, x) }
+
+// Precondition implements [linalg.System].
+func (p *projector) Precondition(dst, x []float32) { p.inverse.apply(dst, x) }

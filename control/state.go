@@ -17,7 +17,7 @@ import (
 // nor rebuilds must be tagged state:"scratch", or TestStateHoldsEveryField fails.
 const (
 	stateMagic   = "AOCS"
-	stateVersion = 1
+	stateVersion = 2
 )
 
 // SaveState returns all that a controller has found out and remembers, for [LoadState]. Call it between
@@ -68,8 +68,8 @@ func (c *controller) identify() uint64 {
 	if s.DropModes != nil {
 		_, _ = fmt.Fprint(hash, *s.DropModes)
 	}
-	probe, response := linalg.Vector(c.imat.Cols), linalg.Vector(c.imat.Rows)
-	for j := range c.imat.Cols {
+	probe, response := linalg.Vector(c.actuators), linalg.Vector(c.slopes)
+	for j := range c.actuators {
 		probe[j] = 1 + float32(j*j%251)
 	}
 	c.imat.MulVec(response, probe)
@@ -103,7 +103,7 @@ func walkCommands(s *snapshot.Codec, row []float32) {
 
 // walkLine carries a delay line's rows, the oldest first, by passing them through a line that shows the oldest.
 func (c *controller) walkLine(s *snapshot.Codec, line *delay.Line) {
-	oldest, row := min(int(c.delay)+1, delay.Longest), make([]float32, c.imat.Cols)
+	oldest, row := min(int(c.delay)+1, delay.Longest), make([]float32, c.actuators)
 	reader, _ := delay.New(len(row), float64(oldest))
 	reader.Resume(line)
 	for range oldest + 1 {

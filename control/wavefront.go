@@ -31,6 +31,12 @@ func (w *wavefrontWeights) tune(seen *conditions) {
 	w.damp(seen)
 }
 
+// tuningDue spaces the tunings out, once the conditions are roughly known.
+func tuningDue(age int) bool {
+	const first, period = 16, 32 // frames
+	return age <= first || age%period == 0
+}
+
 func (w *wavefrontWeights) damp(seen *conditions) {
 	if !w.mu.given || !w.rho.given {
 		w.floor = float32((w.damping + seen.ringing.damping) * seen.uncertainty())
@@ -70,11 +76,14 @@ type wavefront struct {
 	variances     []float64      // and its eigenvalues
 	reconstructor *linalg.Matrix // R
 
-	age                 int              // frames since the start
-	root, covariance    *linalg.Matrix   // √P and P
-	deviations, persist []float32        // of each mode: √P as a mix of pairs, and (ρ/g)·P
-	system              *linalg.Cholesky `state:"scratch"`
-	prepared            bool             // whether system holds P
+	age        int              // frames since the start
+	covariance *linalg.Matrix   // P
+	spreads    []float32        // the eigenvalues of P, as the blocks of pairs
+	panel      *linalg.Matrix   `state:"scratch"`
+	share      float32          // the prior covariance is this share of P,
+	inherited  []float32        // plus this on its diagonal
+	system     *linalg.Cholesky `state:"scratch"`
+	prepared   bool             // whether system holds that
 
 	expected, estimate []float32 // s̄ and s
 	work, noises       []float32 `state:"scratch"`
@@ -86,7 +95,7 @@ func newWavefront(settings instrument.Controller, d *design) (*wavefront, error)
 		return nil, err
 	}
 	if prior.Statistics == nil {
-		prior.Statistics = optics.White(d.free)
+		prior.Statistics = optics.White(d.dense())
 	}
 	var eigen mat.EigenSym
 	if !eigen.Factorize(prior.Slopes, true) {
@@ -113,8 +122,9 @@ func newWavefront(settings instrument.Controller, d *design) (*wavefront, error)
 			prior: prior.name, unitPower: prior.unitPower, columnPower: d.columnPower(),
 		},
 		unit: float32(d.unit), modes: linalg.From(&modes), variances: variances, reconstructor: linalg.From(&reconstructor),
-		root: linalg.NewMatrix(rows, rows), covariance: linalg.NewMatrix(rows, rows), system: linalg.NewCholesky(rows),
-		deviations: make([]float32, 3*rows/2), persist: linalg.Vector(rows),
+		panel: linalg.NewMatrix(1, rows), covariance: linalg.NewMatrix(rows, rows), system: linalg.NewCholesky(rows),
+		spreads: make([]float32, 3*rows/2),
+		share:   1, inherited: linalg.Vector(rows),
 		expected: linalg.Vector(rows), estimate: linalg.Vector(rows), work: linalg.Vector(rows), noises: make([]float32, 3*rows/2),
 	}, nil
 }
@@ -138,13 +148,10 @@ func (l *wavefront) update(f *frame) {
 		}
 		l.estimate[2*i], l.estimate[2*i+1] = x, y
 		l.noises[3*i], l.noises[3*i+1], l.noises[3*i+2] = xx, xy, yy
-		l.system.Add(2*i, 2*i, xx)
-		l.system.Add(2*i+1, 2*i, xy)
-		l.system.Add(2*i+1, 2*i+1, yy)
 	}
+	l.system.AddBlocks(l.noises)
 	linalg.Combine(l.work, 1, l.estimate, -1, l.expected)
-	l.system.Factor()
-	l.system.Solve(l.work)
+	l.system.FactorAndSolve(l.work)
 	for i := range f.usable {
 		x, y, c := l.work[2*i], l.work[2*i+1], l.noises[3*i:3*i+3]
 		l.estimate[2*i] -= c[0]*x + c[1]*y
@@ -154,20 +161,28 @@ func (l *wavefront) update(f *frame) {
 
 func (l *wavefront) prepare() {
 	if !l.prepared {
-		l.system.CopyLower(l.covariance)
+		l.system.ScaleLower(l.share, l.covariance)
+		for i, variance := range l.inherited[:l.system.Rows] {
+			l.system.Add(i, i, variance)
+		}
 		l.prepared = true
 	}
 }
 
 func (l *wavefront) advance(f *frame, seen *conditions) {
-	const period = 16 // frames between two tunings, once the conditions are roughly known
+	l.filter(f, seen)
+	l.prepare()
+}
+
+// filter ends a frame, and works out s̄ for the next.
+func (l *wavefront) filter(f *frame, seen *conditions) {
 	if !f.measured {
 		copy(l.estimate, l.expected)
 	}
 	for i, value := range l.estimate {
 		l.estimate[i] = bounded(value, l.unit)
 	}
-	if l.age++; l.age < period || l.age%period == 0 {
+	if l.age++; tuningDue(l.age) {
 		l.retune(seen)
 	}
 	l.damp(seen)
@@ -182,22 +197,16 @@ func (l *wavefront) retune(seen *conditions) {
 // rebuild works out P from μ and ρ.
 func (l *wavefront) rebuild() {
 	for k, variance := range l.variances {
-		p := 1 / (l.mu.value/variance + l.continuity())
-		l.deviations[k/2*3+k%2*2], l.persist[k] = float32(math.Sqrt(p)), float32(l.continuity()*p)
+		l.spreads[k/2*3+k%2*2] = float32(1 / (l.mu.value/variance + l.continuity()))
 	}
-	l.root.MixPairs(l.modes, l.deviations)
 	clear(l.covariance.Data())
-	l.covariance.AddGram(l.root)
+	l.covariance.AddWeightedGram(l.modes, l.spreads, l.panel)
 	l.prepared = false
 }
 
 func (l *wavefront) expect() {
-	l.modes.MulTransVec(l.work, l.estimate)
-	for k, share := range l.persist {
-		l.work[k] *= share
-	}
-	l.modes.MulVec(l.expected, l.work)
-	l.prepare()
+	l.covariance.SymmetricMulVec(l.expected, l.estimate)
+	linalg.Combine(l.expected, float32(l.continuity()), l.expected, 0, l.expected)
 }
 
 func (l *wavefront) resume(from law, _ *frame, seen *conditions) {
@@ -210,6 +219,7 @@ func (l *wavefront) resume(from law, _ *frame, seen *conditions) {
 	}
 	l.retune(seen)
 	l.expect()
+	l.prepare()
 }
 
 func (l *wavefront) walk(s *snapshot.Codec, _ *frame, _ *conditions) {
@@ -217,6 +227,8 @@ func (l *wavefront) walk(s *snapshot.Codec, _ *frame, _ *conditions) {
 	s.Count(&l.age)
 	snapshot.Values(s, l.estimate)
 	snapshot.Values(s, l.expected)
+	snapshot.Values(s, l.inherited)
+	snapshot.Numbers(s, &l.share)
 	if s.Loading() {
 		l.rebuild()
 		l.prepare()

@@ -70,16 +70,16 @@ func TestEachLawBeatsTheOneBefore(t *testing.T) {
 	}
 }
 
-func TestLargeSystemsUseFRiM(t *testing.T) {
-	in := instrument.Themis()
-	in.Pupil, in.Lenslets, in.Mirror.Mask = instrument.Pupil{Diameter: 1.89, Obstruction: 0.2}, instrument.Lenslets{Grid: 21}, nil
-	w := newWorld(t, in, 4)
-	c := mustNew(t, instrument.Controller{Name: "wavefront"}, w.plant())
-	if _, ok := c.(*controller).law.(*fractal); !ok {
-		t.Fatalf("the law is a %T", c.(*controller).law)
+func TestLargeSystemsUseIterationsAndBeatTheIntegrator(t *testing.T) {
+	flipped := nominal
+	flipped.Rotation, flipped.ScaleY = math.Pi/2+0.01, -1
+	w := newLargeWorld(sized(27), flipped)
+	left := make(map[string]float64)
+	for _, name := range []string{"integrator", "map", "auto"} {
+		c := mustNew(t, instrument.Controller{Name: name}, w.plant)
+		left[c.Settings().Name] = w.restarted().run(c, 300)
 	}
-	left, usual := w.run(c, 400), w.run(mustNew(t, instrument.Controller{Name: "integrator"}, w.plant()), 400)
-	if t.Logf("%g rad², and the integrator %g", left, usual); !(left < 0.9*usual) {
+	if t.Log(left); !(left["wavefront"] < left["map"] && left["map"] < 0.95*left["integrator"]) {
 		t.Fail()
 	}
 }

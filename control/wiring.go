@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/linalg"
 )
 
 // wiring maps the free actuators, which a law commands, on to all of them.
@@ -59,6 +60,20 @@ func cloneBound(bound *instrument.BoundActuators) (clone instrument.BoundActuato
 	return clone
 }
 
+// bound reports whether any actuator is dead or slaved.
+func (w *wiring) bound() bool { return len(w.free) < len(w.lower) }
+
+// rows returns each actuator's share of each free one's command, [free][actuators].
+func (w *wiring) rows() linalg.Rows {
+	rows := make(linalg.Rows, len(w.free))
+	for k, free := range w.free {
+		for actuator, share := range w.moves(free) {
+			rows.Add(k, actuator, share)
+		}
+	}
+	return rows
+}
+
 // reduce turns a matrix with a column for each actuator into one with a column for each free one.
 func (w *wiring) reduce(a mat.Matrix) *mat.Dense {
 	rows, _ := a.Dims()
@@ -94,7 +109,7 @@ func (w *wiring) spread(dst, free, previous []float32) {
 	if sum*0 != 0 {
 		free = previous
 	}
-	if len(w.free) < len(dst) {
+	if w.bound() {
 		for i := range dst {
 			dst[i] = w.clip(i, 0)
 		}

@@ -17,6 +17,9 @@ import (
 
 var laws = []string{"integrator", "map", "wavefront", "predictive"}
 
+// solvers are names that ask for one solver of a law, at any size.
+var solvers = map[string]string{"dense": "wavefront", "fractal": "wavefront", "direct": "map", "iterative": "map", "damped": "integrator"}
+
 // small returns an instrument with odd sizes and no symmetry.
 func small() *instrument.Instrument {
 	in := instrument.Themis()
@@ -147,16 +150,21 @@ func (w *world) run(c Controller, frames int, spoils ...func()) (residual float6
 
 func mustNew(t testing.TB, settings instrument.Controller, plant Plant) Controller {
 	t.Helper()
-	choose := chooseLaw
-	if way := settings.Name; way == "fractal" || way == "dense" { // wavefront's two solvers, at any size
-		settings.Name = "wavefront"
+	way, choose := settings.Name, chooseLaw
+	if name, ok := solvers[way]; ok {
+		settings.Name = name
 		choose = func(s instrument.Controller, d *design) (_ string, l law, err error) {
-			if way == "fractal" && d.Instrument != nil {
+			switch {
+			case way == "fractal" && d.Instrument != nil:
 				l, err = newFractal(s, d)
-			} else {
+			case name == "wavefront":
 				l, err = newWavefront(s, d)
+			case name == "map":
+				l, err = newMAP(s, d, way == "direct")
+			default:
+				l, err = newIntegrator(s, d, false)
 			}
-			return s.Name, l, err
+			return name, l, err
 		}
 	}
 	c, err := assemble(settings, plant, choose)
@@ -167,7 +175,7 @@ func mustNew(t testing.TB, settings instrument.Controller, plant Plant) Controll
 }
 
 func eachLaw(t *testing.T, test func(t *testing.T, w *world, settings instrument.Controller)) {
-	for _, name := range append(laws, "fractal") {
+	for _, name := range append(laws, "fractal", "iterative", "damped") {
 		t.Run(name, func(t *testing.T) { test(t, newWorld(t, small(), 1), instrument.Controller{Name: name}) })
 	}
 }

@@ -1,143 +1,173 @@
 package frim
 
 import (
-	"math"
+	"maps"
 	"math/bits"
+	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
+	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/optics"
+	"github.com/aokit/aokit/internal/simd"
 )
 
 // Fractal is the operator K. It fills a grid of side 2ᵖ + 1 by recursive midpoints: each is a weighted sum
 // of its neighbours and one new variable, with the weights that reproduce the structure function.
 //
-// It holds only the nodes that were asked for and those that they depend on, in the order of filling.
+// It holds only the nodes that were asked for and those that they depend on. Each level of the recursion
+// keeps them in four planes of one pitch: the centres of squares, the two kinds of edge, and copies of the
+// coarser nodes. A step of the recursion is then a stencil. The copies lie after all the variables.
 type Fractal struct {
-	size  int     // intervals across the grid
-	step  float64 // between nodes, in Fried lengths
-	nodes []node
-	index map[optics.Node]int
-	rules map[[most]optics.Node]*rule // by the offsets of the neighbours
+	own    []float32 // the weight of each node's variable; zero where there is no node
+	stages []stage
+	size   int
+	finest map[optics.Node]int
 }
 
-// most is the number of a node's neighbours, away from the edges. The paper takes the nearest four, which
-// leaves the structure function some 20 % low.
-const most = 12
-
-type node struct {
-	neighbours [most]int32
-	*rule
+// stage finds some nodes from those of earlier stages. It either copies them or sums them.
+type stage struct {
+	copies     [][2]int32 // to and from
+	sums, back *linalg.Stencil
 }
 
-type rule struct {
-	weights [most]float32
-	own     float32
-}
-
-// NewFractal returns an operator with no nodes, on a grid of at least the given number of intervals.
-func NewFractal(intervals int, step float64) *Fractal {
-	return &Fractal{
-		size: 1 << bits.Len(uint(intervals-1)), step: step,
-		index: make(map[optics.Node]int), rules: make(map[[most]optics.Node]*rule),
+// NewFractal returns the operator for the wanted nodes of a grid. Its number of intervals is a power of 2,
+// and its step is in Fried lengths.
+func NewFractal(intervals int, step float64, wanted []optics.Node) *Fractal {
+	g := &grid{intervals: intervals, step: step, rules: make(map[[most]optics.Node]*rule), nodes: make(map[optics.Node]*rule)}
+	for _, at := range wanted {
+		g.include(at)
 	}
-}
+	var l layout
+	places, stageOf := g.place(&l)
+	f := &Fractal{own: linalg.Vector(l.size()), stages: make([]stage, g.stage(optics.Node{X: 1})+1)}
 
-// Len returns the number of nodes.
-func (f *Fractal) Len() int { return len(f.nodes) }
-
-// Include returns the index of a node, which it adds if need be.
-func (f *Fractal) Include(at optics.Node) int {
-	if i, ok := f.index[at]; ok {
-		return i
-	}
-	var n node
-	var offsets [most]optics.Node
-	neighbours := f.neighbours(at)
-	for k, p := range neighbours {
-		n.neighbours[k], offsets[k] = int32(f.Include(p)), optics.Node{X: p.X - at.X, Y: p.Y - at.Y}
-	}
-	if f.rules[offsets] == nil {
-		f.rules[offsets] = f.newRule(offsets[:len(neighbours)])
-	}
-	n.rule, f.index[at] = f.rules[offsets], len(f.nodes)
-	f.nodes = append(f.nodes, n)
-	return len(f.nodes) - 1
-}
-
-func (f *Fractal) neighbours(at optics.Node) (found []optics.Node) {
-	half := (at.X | at.Y | f.size) & -(at.X | at.Y | f.size)
-	if half == f.size { // each corner depends on those before it
-		for k := range at.X/half + 2*at.Y/half {
-			found = append(found, optics.Node{X: k % 2 * half, Y: k / 2 * half})
+	seen := make(map[int]map[optics.Node]int) // for each level: where it finds its nodes' neighbours
+	for half, nodes := range g.coarser(wanted) {
+		seen[half] = l.plane(nodes, 2*half)
+		s := g.stage(optics.Node{X: half, Y: half}) - 1
+		for _, at := range nodes {
+			f.stages[s].copies = append(f.stages[s].copies, [2]int32{int32(seen[half][at]), int32(places[at])})
+			stageOf[seen[half][at]] = s
 		}
-		return found
 	}
-	x, y := half, 0 // the middle of an edge has neighbours along the axes
+	find := func(at optics.Node, half int) int {
+		if place, copied := seen[half][at]; copied {
+			return place
+		}
+		return places[at]
+	}
+	f.size, f.finest = l.size()+simd.Lanes, make(map[optics.Node]int)
+	for _, at := range wanted {
+		f.finest[at] = find(at, 1)
+	}
+	sums := make(linalg.Rows, f.size)
+	for at, r := range g.nodes {
+		f.own[places[at]] = r.own
+		for k, neighbour := range g.neighbours(at) {
+			sums.Add(places[at], find(neighbour, g.half(at)), r.weights[k])
+		}
+	}
+	back := sums.T(f.size)
+	for s := range f.stages {
+		f.stages[s].sums, f.stages[s].back = stencilOf(sums, stageOf, s), stencilOf(back, stageOf, s)
+	}
+	return f
+}
+
+// Intervals returns the least number that a fractal can have, given those that it must span.
+func Intervals(needed int) int { return 1 << bits.Len(uint(max(needed, 2)-1)) }
+
+// stage numbers the four corners, and then for each level its copies, its centres and its edges.
+func (g *grid) stage(at optics.Node) int {
+	half := g.half(at)
+	if half == g.intervals {
+		return at.X/half + 2*at.Y/half
+	}
+	edges := 3 + 3*bits.Len(uint(g.intervals/half/2))
 	if at.X&at.Y&half != 0 {
-		y = half // and the centre of a square, along the diagonals
+		return edges - 1
 	}
-	for range 4 {
-		for _, step := range [][2]int{{x, y}, {2*x - y, 2*y + x}, {2*x + y, 2*y - x}} { // and a knight's move away
-			if p := (optics.Node{X: at.X + step[0], Y: at.Y + step[1]}); min(p.X, p.Y) >= 0 && max(p.X, p.Y) <= f.size {
-				found = append(found, p)
+	return edges
+}
+
+// place lays out the nodes, plane by plane. It also returns the stage of each place.
+func (g *grid) place(l *layout) (places map[optics.Node]int, stageOf map[int]int) {
+	planes := make(map[int][]optics.Node)
+	for at := range g.nodes {
+		key := 2*g.stage(at) + at.X/g.half(at)%2
+		planes[key] = append(planes[key], at)
+	}
+	places, stageOf = make(map[optics.Node]int), make(map[int]int)
+	for _, key := range slices.Sorted(maps.Keys(planes)) {
+		for at, place := range l.plane(planes[key], 2*g.half(planes[key][0])) {
+			places[at], stageOf[place] = place, key/2
+		}
+	}
+	return places, stageOf
+}
+
+// coarser yields each level, with the nodes of coarser ones that it reads. The finest reads the wanted ones too.
+func (g *grid) coarser(wanted []optics.Node) func(yield func(int, []optics.Node) bool) {
+	read := make(map[int]map[optics.Node]bool)
+	add := func(half int, nodes []optics.Node) {
+		if read[half] == nil {
+			read[half] = make(map[optics.Node]bool)
+		}
+		for _, at := range nodes {
+			if g.half(at) > half {
+				read[half][at] = true
 			}
 		}
-		x, y = -y, x
 	}
-	return found
-}
-
-// newRule conditions a node on its neighbours. The variance is that of piston, which only has to be ample.
-func (f *Fractal) newRule(offsets []optics.Node) *rule {
-	variance := 2 * optics.Structure(math.Sqrt2*float64(f.size)*f.step)
-	covariance := func(a, b optics.Node) float64 {
-		return variance - optics.Structure(math.Hypot(float64(a.X-b.X), float64(a.Y-b.Y))*f.step)/2
+	add(1, wanted)
+	for at := range g.nodes {
+		add(g.half(at), g.neighbours(at))
 	}
-	among, with := mat.NewDense(most, most, nil), mat.NewVecDense(most, nil)
-	for k := range most {
-		among.Set(k, k, variance)
-	}
-	for k, a := range offsets {
-		with.SetVec(k, covariance(a, optics.Node{}))
-		for l, b := range offsets {
-			among.Set(k, l, covariance(a, b))
+	return func(yield func(int, []optics.Node) bool) {
+		for half := 1; half < g.intervals && yield(half, slices.Collect(maps.Keys(read[half]))); {
+			half *= 2
 		}
-	}
-	var weights mat.VecDense
-	if err := weights.SolveVec(among, with); err != nil {
-		panic(err) // distinct nodes never have a singular covariance
-	}
-	r := &rule{own: float32(math.Sqrt(variance - mat.Dot(&weights, with)))}
-	for k := range offsets {
-		r.weights[k] = float32(weights.AtVec(k))
-	}
-	return r
-}
-
-// Apply replaces u by K·u.
-func (f *Fractal) Apply(u []float32) {
-	for i := range f.nodes {
-		n := &f.nodes[i]
-		w, at, sum := &n.weights, &n.neighbours, n.own*u[i]
-		for k := 0; k < most; k += 4 {
-			sum += (w[k]*u[at[k]] + w[k+1]*u[at[k+1]]) + (w[k+2]*u[at[k+2]] + w[k+3]*u[at[k+3]])
-		}
-		u[i] = sum
 	}
 }
 
-// ApplyTransposed replaces x by Kᵀ·x.
-func (f *Fractal) ApplyTransposed(x []float32) {
-	for i := len(f.nodes) - 1; i >= 0; i-- {
-		n, value := &f.nodes[i], x[i]
-		w, at := &n.weights, &n.neighbours
-		for k := 0; k < most; k += 4 {
-			x[at[k]] += w[k] * value
-			x[at[k+1]] += w[k+1] * value
-			x[at[k+2]] += w[k+2] * value
-			x[at[k+3]] += w[k+3] * value
+// stencilOf packs the rows of one stage.
+func stencilOf(rows linalg.Rows, stageOf map[int]int, stage int) *linalg.Stencil {
+	own := make(linalg.Rows, len(rows))
+	for i, row := range rows {
+		if len(row) > 0 && stageOf[i] == stage {
+			own[i] = row
 		}
-		x[i] = n.own * value
 	}
+	return linalg.NewStencil(own)
+}
+
+// Len returns the length of u. Some of its places are empty, and stay zero.
+func (f *Fractal) Len() int { return len(f.own) }
+
+// Size returns the length of w.
+func (f *Fractal) Size() int { return f.size }
+
+// Place returns where a wanted node is in w.
+func (f *Fractal) Place(at optics.Node) int { return f.finest[at] }
+
+// Apply sets w to K·u.
+func (f *Fractal) Apply(w, u []float32) {
+	linalg.Multiply(w[:len(f.own)], f.own, u)
+	clear(w[len(f.own):])
+	for _, s := range f.stages {
+		for _, c := range s.copies {
+			w[c[0]] = w[c[1]]
+		}
+		s.sums.AddMulVec(w, w)
+	}
+}
+
+// ApplyTransposed sets u to Kᵀ·w, and spoils w.
+func (f *Fractal) ApplyTransposed(u, w []float32) {
+	for _, s := range slices.Backward(f.stages) {
+		s.back.AddMulVec(w, w)
+		for _, c := range s.copies {
+			w[c[1]] += w[c[0]]
+		}
+	}
+	linalg.Multiply(u, f.own, w)
 }

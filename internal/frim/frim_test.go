@@ -24,16 +24,20 @@ func normals(rng *rand.Rand, n int) []float32 {
 
 func TestScreensHaveKolmogorovsStructureFunction(t *testing.T) {
 	const side, step, screens = 33, 0.4, 3000
-	f, rng := NewFractal(side-1, step), rand.New(rand.NewPCG(1, 2))
-	var index [side][side]int
+	var nodes []optics.Node
 	for i := range side * side {
-		index[i/side][i%side] = f.Include(optics.Node{X: i % side, Y: i / side})
+		nodes = append(nodes, optics.Node{X: i % side, Y: i / side})
 	}
+	f, rng := NewFractal(side-1, step, nodes), rand.New(rand.NewPCG(1, 2))
+	var index [side][side]int
+	for _, at := range nodes {
+		index[at.Y][at.X] = f.Place(at)
+	}
+	w := linalg.Vector(f.Size())
 	offsets := []optics.Node{{X: 1}, {Y: 1}, {X: 1, Y: 1}, {X: 2, Y: 3}, {Y: 7}, {X: 11, Y: 4}, {X: 24}, {X: 32, Y: 32}}
 	got := make([]float64, len(offsets))
 	for range screens {
-		w := normals(rng, f.Len())
-		f.Apply(w)
+		f.Apply(w, normals(rng, f.Len()))
 		for k, o := range offsets {
 			for y := range side - o.Y {
 				for x := range side - o.X {
@@ -54,43 +58,58 @@ func TestScreensHaveKolmogorovsStructureFunction(t *testing.T) {
 // problem is a random wavefront, seen with uneven noise.
 type problem struct {
 	*Solver
-	truth, slopes, weighted []float32
+	pupil             *linalg.Sparse
+	points            int
+	truth             []float32
+	weights, weighted []float32 // of each slope
 }
 
 func newProblem(grid int, seed uint64) problem {
 	const noise = 0.2 // px, beside some 1.5 px of turbulence
 	in := instrument.Themis()
 	in.Pupil, in.Lenslets = instrument.Pupil{Diameter: 0.09 * float64(grid), Obstruction: 0.3}, instrument.Lenslets{Grid: grid}
-	s, rng := NewSolver(optics.NewSensor(in)), rand.New(rand.NewPCG(seed, 3))
-	p := problem{s, linalg.Vector(s.Len()), slices.Clone(s.slopes), slices.Clone(s.slopes)}
-	s.Synthesise(p.truth, p.slopes, normals(rng, s.Len()))
-	for i := range len(s.Weights) / 3 {
+	s, interpolation := NewSolver(optics.NewSensor(in))
+	rng := rand.New(rand.NewPCG(seed, 3))
+	p := problem{Solver: s, pupil: linalg.NewSparse(interpolation), points: len(interpolation)}
+	p.truth = normals(rng, s.Len())
+	s.Synthesise(p.truth)
+	for i := range s.places {
 		sigma := noise * math.Exp(0.3*rng.NormFloat64())
 		weight := float32(1 / (sigma * sigma))
-		s.Weights[3*i], s.Weights[3*i+2] = weight, weight
-		for k := 2 * i; k < 2*i+2; k++ {
-			p.slopes[k] += float32(sigma * rng.NormFloat64())
-			p.weighted[k] = weight * p.slopes[k]
-		}
+		x, y := s.Slopes(i)
+		x, y = weight*(x+float32(sigma*rng.NormFloat64())), weight*(y+float32(sigma*rng.NormFloat64()))
+		s.Weigh(i, weight, 0, weight, x, y)
+		p.weights, p.weighted = append(p.weights, weight, weight), append(p.weighted, x, y)
 	}
-	s.Mu = 1
-	s.Tune(1 / (noise * noise))
+	s.Tune(1, 1/(noise*noise))
 	return p
 }
 
 func TestSolutionMatchesADenseSolve(t *testing.T) {
 	p := newProblem(7, 1)
-	n, rows := p.Len(), 2*len(p.Weights)/3
-	forward, weighted := mat.NewDense(rows, n, nil), mat.NewDense(rows, n, nil)
-	phase, slopes, force := linalg.Vector(n), linalg.Vector(rows), mat.NewVecDense(n, nil)
-	for j := range n {
-		u := linalg.Vector(n)
-		u[j] = 1
-		p.Synthesise(phase, slopes, u)
+	var unknowns []int
+	for j, own := range p.own {
+		if own != 0 {
+			unknowns = append(unknowns, j)
+		}
+	}
+	n, rows := len(unknowns), len(p.weights)
+	forward, weighted, force := mat.NewDense(rows, n, nil), mat.NewDense(rows, n, nil), mat.NewVecDense(n, nil)
+	for j, place := range unknowns {
+		u := linalg.Vector(p.Len())
+		u[place] = 1
+		p.Synthesise(u)
+		var slopes []float32
+		for i := range rows / 2 {
+			x, y := p.Slopes(i)
+			skew := p.weights[2*i] / 3
+			p.Weigh(i, p.weights[2*i], skew, p.weights[2*i], p.weighted[2*i], p.weighted[2*i+1])
+			slopes = append(slopes, x, y)
+		}
 		force.SetVec(j, linalg.Dot(slopes, p.weighted))
 		for i := range rows {
 			forward.Set(i, j, float64(slopes[i]))
-			weighted.Set(i, j, float64(slopes[i]*p.Weights[i/2*3]))
+			weighted.Set(i, j, float64((slopes[i]+slopes[i^1]/3)*p.weights[i]))
 		}
 	}
 	var normal mat.Dense
@@ -102,27 +121,24 @@ func TestSolutionMatchesADenseSolve(t *testing.T) {
 	if err := want.SolveVec(&normal, force); err != nil {
 		t.Fatal(err)
 	}
-	got := linalg.Vector(n)
-	p.Improve(got, p.weighted, 500, 1e-7)
-	for j := range n {
-		if !(math.Abs(float64(got[j])-want.AtVec(j)) < 2e-3) {
-			t.Fatalf("unknown %d is %g, want %g", j, got[j], want.AtVec(j))
+	got := linalg.Vector(p.Len())
+	p.Improve(got, 500, 1e-7)
+	for j, place := range unknowns {
+		if !(math.Abs(float64(got[place])-want.AtVec(j)) < 2e-3) {
+			t.Fatalf("unknown %d is %g, want %g", j, got[place], want.AtVec(j))
 		}
 	}
 }
 
 // miss returns the variance over the pupil of the error that is left after some iterations from zero.
 func (p problem) miss(iterations int) float64 {
-	u, phase := linalg.Vector(p.Len()), linalg.Vector(p.Len())
-	p.Improve(u, p.weighted, iterations, 1e-6)
-	p.Synthesise(phase, slices.Clone(p.slopes), u)
-	var sum, squares float64
-	for _, corners := range p.corners {
-		value := float64(phase[corners[0].node] - p.truth[corners[0].node])
-		sum, squares = sum+value, squares+value*value
-	}
-	count := float64(len(p.corners))
-	return squares/count - sum*sum/(count*count)
+	u, phase := linalg.Vector(p.Len()), linalg.Vector(p.points)
+	p.Improve(u, iterations, 1e-6)
+	linalg.Combine(u, 1, u, -1, p.truth)
+	p.pupil.MulVec(phase, p.Wavefront(u))
+	count := float64(p.points)
+	mean := linalg.Dot(phase, slices.Repeat([]float32{1}, len(phase))) / count
+	return linalg.Dot(phase, phase)/count - mean*mean
 }
 
 func TestIterationsStayLevelWithSize(t *testing.T) {
@@ -144,7 +160,7 @@ func BenchmarkTenIterations(b *testing.B) {
 		b.Run(strconv.Itoa(grid), func(b *testing.B) {
 			for b.Loop() {
 				clear(u)
-				p.Improve(u, p.weighted, 10, 0)
+				p.Improve(u, 10, 0)
 			}
 		})
 	}

@@ -1,5 +1,11 @@
 package linalg
 
+import (
+	"math"
+
+	"github.com/aokit/aokit/internal/simd"
+)
+
 // smallestPivot is the share of a diagonal element below which its pivot is mostly rounding error.
 const smallestPivot = 1e-6
 
@@ -10,24 +16,32 @@ const smallestPivot = 1e-6
 type Cholesky struct {
 	*Matrix           // the lower triangle of A before factoring, and of L after
 	scale   []float32 // 1/diagonal of L
+	units   []float32 // each 8 × 8 block on the diagonal of L, with its columns divided by that diagonal
 }
 
 // NewCholesky returns the workspace for n unknowns.
 func NewCholesky(n int) *Cholesky { return NewTallCholesky(n, n) }
 
 // NewTallCholesky returns a workspace with further rows B below A. Factoring turns them into B·L⁻ᵀ.
-func NewTallCholesky(rows, n int) *Cholesky { return &Cholesky{NewMatrix(rows, n), Vector(n)} }
+func NewTallCholesky(rows, n int) *Cholesky {
+	return &Cholesky{NewMatrix(rows, n), Vector(n), Vector(tile * simd.Pad(n))}
+}
 
-// Scales returns 1/diagonal of L, as far as it is factored.
-func (c *Cholesky) Scales() []float32 { return c.scale }
+// Storage returns all that a factoring under way depends on.
+func (c *Cholesky) Storage() [3][]float32 { return [3][]float32{c.data, c.scale, c.units} }
 
 // Factor replaces A by L, where A = L·Lᵀ.
 func (c *Cholesky) Factor() {
 	for j := 0; j < c.Cols; j += tile {
-		c.factorDiagonal(j)
-		for i := j&^(lanes-1) + lanes; i < c.Rows; i += lanes {
-			c.factorTile(i, j, 0)
+		i := j &^ (lanes - 1)
+		panels := len(c.spans) - i/lanes
+		// The pivots are a long chain. Started early, they run while the panels further down are updated.
+		first := 2 - panels%2
+		c.factorDiagonal(j, first)
+		if below := i + first*lanes; j > 0 && panels > first {
+			tileSub(c.panel(below, j), c.panel(below, 0), c.panel(j, 0), j, panels-first, c.stride, c.stride)
 		}
+		tileSolve(c.panel(i, j), c.unit(j), c.scale[j:], panels, c.stride)
 	}
 }
 
@@ -37,79 +51,66 @@ func (c *Cholesky) Factor() {
 func (c *Cholesky) FactorPanel(i, from, to, zeros int) {
 	for j := max(from, zeros); j < min(to, c.Cols, i+lanes); j += tile {
 		if j >= i {
-			c.factorDiagonal(j)
-		} else {
-			c.factorTile(i, j, zeros)
+			c.factorDiagonal(j, 1)
+		} else if j > zeros {
+			tileSub(c.panel(i, j), c.panel(i, zeros), c.panel(j, zeros), j-zeros, 1, 0, 0)
 		}
+		tileSolve(c.panel(i, j), c.unit(j), c.scale[j:], 1, 0)
 	}
 }
 
-func (c *Cholesky) factorTile(i, j, zeros int) {
-	if j > zeros {
-		tileSub(c.panel(i, j), c.panel(i, zeros), c.panel(j, zeros), j-zeros)
-	}
-	tileSolve(c.panel(i, j), c.panel(j, j), c.scale[j:])
+func (c *Cholesky) unit(j int) *[tile * tile]float32 {
+	return (*[tile * tile]float32)(c.units[j*tile:])
 }
 
-func (c *Cholesky) factorDiagonal(j int) {
+// factorDiagonal updates the columns from j on in some panels from the diagonal down, and finds their pivots.
+func (c *Cholesky) factorDiagonal(j, panels int) {
 	i := j &^ (lanes - 1)
-	block, scale := c.panel(j, j), c.scale[j:j+tile]
+	block, scale := (*[tile*lanes - tile]float32)(c.panel(j, j)), (*[tile]float32)(c.scale[j:])
 	for k := range scale {
-		scale[k] = 0
-		if element := block[k*lanes+k]; element > 0 {
-			scale[k] = smallestPivot * element
-		}
+		scale[k] = smallestPivot * math.Float32frombits(math.Float32bits(block[k*lanes+k])&^(1<<31))
 	}
 	if j > 0 {
-		tileSub(c.panel(i, j), c.panel(i, 0), c.panel(j, 0), j)
+		tileSub(c.panel(i, j), c.panel(i, 0), c.panel(j, 0), j, panels, c.stride, c.stride)
 	}
-	if i < j {
-		tileFactor(block, scale)
-		return
-	}
-	// The panel's other 8 rows lie below the block, so factor a copy and let it act on the whole tile.
-	factor := [tile * lanes]float32(block)
-	tileFactor(factor[:], scale)
-	tileSolve(block, factor[:], scale)
+	tileFactor(c.unit(j), block[:], scale[:])
 }
 
-// Solve replaces b by x, once A is factored.
+// Solve replaces b by x, once A is factored. Each of its two passes changes the sign.
 func (c *Cholesky) Solve(b []float32) {
 	for i := 0; i < c.Cols; i += lanes {
-		x, l, scale := c.block(b, i)
 		if i > 0 {
-			var known [lanes]float32
-			mulVec(known[:], c.panel(i, 0), b, i)
-			for k := range x {
-				x[k] -= known[k]
-			}
+			mulVec(b[i:], c.panel(i, 0), b, i)
 		}
-		for j := range x {
-			value := x[j] * scale[j]
-			x[j] = value
-			for k := j + 1; k < len(x); k++ {
-				x[k] -= float32(l[(j*lanes+k)%len(l)] * value)
-			}
-		}
+		forward(b[i:], c.panel(i, i), c.scale[i:])
 	}
-	for i := (c.Cols - 1) &^ (lanes - 1); i >= 0; i -= lanes {
-		x, l, scale := c.block(b, i)
-		var negative [lanes]float32
-		for j := len(x) - 1; j >= 0; j-- {
-			value := x[j] * scale[j]
-			x[j], negative[j] = value, -value
-			for k := range j {
-				x[k] -= float32(l[(k*lanes+j)%len(l)] * value)
-			}
-		}
-		if i > 0 {
-			mulTransVec(b, c.panel(i, 0), negative[:], i)
-		}
-	}
+	c.substituteBack(b)
 }
 
-// block returns the unknowns from i on that share a panel, with their block of L and its scales.
-func (c *Cholesky) block(b []float32, i int) (x []float32, l *[lanes * lanes]float32, scale []float32) {
-	x = b[i:min(i+lanes, c.Cols)]
-	return x, (*[lanes * lanes]float32)(c.panel(i, i)), c.scale[i:][:len(x)]
+// FactorAndSolve is Factor and Solve. Where the padding has room, b is factored as one more row, which is
+// the first pass for free. The matrix must then be set anew, padding and all, before it is used again.
+func (c *Cholesky) FactorAndSolve(b []float32) {
+	if c.Cols%lanes == 0 {
+		c.Factor()
+		c.Solve(b)
+		return
+	}
+	row := c.panel(c.Cols, 0)
+	for j, value := range b[:c.Cols] {
+		row[j*lanes] = -value
+	}
+	c.Factor()
+	for j := range b[:c.Cols] {
+		b[j] = row[j*lanes]
+	}
+	c.substituteBack(b)
+}
+
+func (c *Cholesky) substituteBack(b []float32) {
+	for i := (c.Cols - 1) &^ (lanes - 1); i >= 0; i -= lanes {
+		backward(b[i:], c.panel(i, i), c.scale[i:])
+		if i > 0 {
+			mulTransVec(b, c.panel(i, 0), b[i:], i)
+		}
+	}
 }

@@ -6,14 +6,32 @@ func mulVec(dst, a, x []float32, n int) { mulVecGo(dst, a, x, n) }
 
 func mulTransVec(dst, a, x []float32, n int) { mulTransVecGo(dst, a, x, n) }
 
-func tileAdd(c, a, b []float32, n int) { tileProductGo(c, a, b, n, 1) }
+func tileAdd(c, a, b []float32, n, panels, stride, aStride int) {
+	tileProductGo(c, a, b, n, panels, stride, aStride, 1)
+}
 
-func tileSub(c, a, b []float32, n int) { tileProductGo(c, a, b, n, -1) }
+func tileSub(c, a, b []float32, n, panels, stride, aStride int) {
+	tileProductGo(c, a, b, n, panels, stride, aStride, -1)
+}
 
-func tileSolve(c, l, scale []float32) { tileSolveGo(c, l, scale) }
+func tileFactor(l *[tile * tile]float32, c, scale []float32) { tileFactorGo(l, c, scale) }
 
-func tileFactor(c, scale []float32) { tileFactorGo(c, scale) }
+func tileSolve(c []float32, l *[tile * tile]float32, scale []float32, panels, stride int) {
+	tileSolveGo(c, l, scale, panels, stride)
+}
+
+func forward(x, l, scale []float32) { substituteGo(x, l, scale, false) }
+
+func backward(x, l, scale []float32) { substituteGo(x, l, scale, true) }
 
 func mixPairs(dst, a, mix []float32, n int) { mixPairsGo(dst, a, mix, n) }
 
 func combine(dst, x, y []float32, alpha, beta float32) { combineGo(dst, x, y, alpha, beta) }
+
+func multiply(dst, a, x []float32) { multiplyGo(dst, a, x) }
+
+func dot(sums *[lanes]float64, x, y []float32) { dotGo(sums, x, y) }
+
+func sparse(dst, x []float32, s *Sparse) { sparseGo(dst, x, s.weights, s.list, s.groups) }
+
+func stencil(dst, x []float32, s *Stencil) { stencilGo(dst, x, s.weights, s.list, s.panels) }

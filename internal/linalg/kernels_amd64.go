@@ -8,19 +8,13 @@ package linalg
 func mulVecAVX2(dst *float32, a *float32, x *float32, n int)
 
 //go:noescape
-func mulTransVecAVX2(dst *float32, a *float32, x *float32, n int)
+func tileAddAVX2(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)
 
 //go:noescape
-func tileAddAVX2(c *float32, a *float32, b *float32, n int)
+func tileSubAVX2(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)
 
 //go:noescape
-func tileSubAVX2(c *float32, a *float32, b *float32, n int)
-
-//go:noescape
-func tileSolveAVX2(c *float32, l *float32, scale *float32)
-
-//go:noescape
-func tileFactorAVX2(c *float32, l *float32, scale *float32)
+func tileSolveAVX2(c *float32, l *[64]float32, scale *float32, panels int, stride int)
 
 //go:noescape
 func mixPairsAVX2(dst *float32, a *float32, mix *float32, n int)
@@ -29,25 +23,52 @@ func mixPairsAVX2(dst *float32, a *float32, mix *float32, n int)
 func combineAVX2(dst *float32, x *float32, y *float32, factors *[2]float32, n int)
 
 //go:noescape
+func multiplyAVX2(dst *float32, a *float32, x *float32, n int)
+
+//go:noescape
+func dotAVX2(sums *[16]float64, x *float32, y *float32, n int)
+
+//go:noescape
+func stencilAVX2(dst *float32, x *float32, weights *float32, list *int32, n int)
+
+//go:noescape
+func mulTransVecAVX2(dst *float32, a *float32, x *float32, n int)
+
+//go:noescape
+func tileFactorAVX2(l *[64]float32, c *float32, scale *float32)
+
+//go:noescape
+func forwardAVX2(x *float32, l *float32, scale *float32)
+
+//go:noescape
+func backwardAVX2(x *float32, l *float32, scale *float32)
+
+//go:noescape
+func sparseAVX2(dst *float32, x *float32, weights *float32, list *int32, n int)
+
+//go:noescape
 func mulVecAVX512(dst *float32, a *float32, x *float32, n int)
 
 //go:noescape
-func mulTransVecAVX512(dst *float32, a *float32, x *float32, n int)
+func tileAddAVX512(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)
 
 //go:noescape
-func tileAddAVX512(c *float32, a *float32, b *float32, n int)
+func tileSubAVX512(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)
 
 //go:noescape
-func tileSubAVX512(c *float32, a *float32, b *float32, n int)
-
-//go:noescape
-func tileSolveAVX512(c *float32, l *float32, scale *float32)
-
-//go:noescape
-func tileFactorAVX512(c *float32, l *float32, scale *float32)
+func tileSolveAVX512(c *float32, l *[64]float32, scale *float32, panels int, stride int)
 
 //go:noescape
 func mixPairsAVX512(dst *float32, a *float32, mix *float32, n int)
 
 //go:noescape
 func combineAVX512(dst *float32, x *float32, y *float32, factors *[2]float32, n int)
+
+//go:noescape
+func multiplyAVX512(dst *float32, a *float32, x *float32, n int)
+
+//go:noescape
+func dotAVX512(sums *[16]float64, x *float32, y *float32, n int)
+
+//go:noescape
+func stencilAVX512(dst *float32, x *float32, weights *float32, list *int32, n int)

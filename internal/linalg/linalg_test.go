@@ -95,13 +95,28 @@ func TestKernelsMatchTwinsAndGonum(t *testing.T) {
 			return dst
 		})
 
-		mix, mixer := column(banded(rng, 3*cols/2, 1, 1)), mat.NewDense(cols, cols, nil)
+		agree(t, "Multiply and Dot", []float32{float32(mat.Sum(product(y.T(), y)))}, func() []float32 {
+			squares := Vector(rows)
+			Multiply(squares, column(y), column(y))
+			return []float32{float32(Dot(squares[:rows], slices.Repeat([]float32{1}, rows)))}
+		})
+
+		mix, mixer := make([]float32, 3*cols/2), mat.NewSymDense(cols, nil)
 		for k := range cols / 2 {
-			mixer.Set(2*k, 2*k, float64(mix[3*k]))
-			mixer.Set(2*k+1, 2*k, float64(mix[3*k+1]))
-			mixer.Set(2*k+1, 2*k+1, float64(mix[3*k+2]))
+			copy(mix[3*k:], []float32{1 + rng.Float32(), rng.Float32() - 0.5, 0.3 + rng.Float32()})
+			mixer.SetSym(2*k, 2*k, float64(mix[3*k]))
+			mixer.SetSym(2*k+1, 2*k, float64(mix[3*k+1]))
+			mixer.SetSym(2*k+1, 2*k+1, float64(mix[3*k+2]))
 		}
-		normal := product(a, mixer, mixer.T(), a.T())
+		normal := product(a, mixer, a.T())
+		agree(t, "SymmetricMulVec", column(product(a, a.T(), y)), func() []float32 {
+			gram, dst := NewMatrix(rows, rows), Vector(rows)
+			for i := 0; i < rows; i += 3 * lanes {
+				gram.AddGramPanels(m, i, min(i+3*lanes, simd.Pad(rows)))
+			}
+			gram.SymmetricMulVec(dst, column(y))
+			return dst
+		})
 		for i := range rows {
 			normal.Set(i, i, normal.At(i, i)+2)
 		}
@@ -111,9 +126,8 @@ func TestKernelsMatchTwinsAndGonum(t *testing.T) {
 		}
 		for _, inPanels := range []bool{false, true} {
 			agree(t, "Solve", column(&solution), func() []float32 {
-				mixed, system, dst := NewMatrix(rows, cols), NewCholesky(rows), column(y)
-				mixed.MixPairs(m, mix)
-				system.AddGram(mixed)
+				system, dst := NewCholesky(rows), column(y)
+				system.AddWeightedGram(m, mix, NewMatrix(1, cols))
 				for i := range rows {
 					system.Add(i, i, 2)
 				}
@@ -121,14 +135,60 @@ func TestKernelsMatchTwinsAndGonum(t *testing.T) {
 					system.FactorPanel(i, 0, 24, 0)
 					system.FactorPanel(i, 24, rows, 0)
 				}
-				if !inPanels {
-					system.Factor()
+				if inPanels {
+					system.Solve(dst)
+				} else {
+					system.FactorAndSolve(dst)
 				}
-				system.Solve(dst)
 				return dst
 			})
 		}
 	})
+}
+
+func TestSparseFormsMatchTwinsAndGonum(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		rows, cols, fill := rapid.IntRange(1, 70).Draw(t, "rows"), rapid.IntRange(1, 90).Draw(t, "columns"), rng.Float64()
+		a, b, x := banded(rng, rows, cols, rng.IntN(50)), banded(rng, cols, cols, 3), banded(rng, cols, 1, 1)
+		a.Apply(func(_, j int, value float64) float64 {
+			if rng.Float64() > fill || j < lanes && cols%2 == 0 {
+				return 0
+			}
+			return value
+		}, a)
+		agree(t, "Sparse", column(product(a, b.T(), x)), func() []float32 {
+			dst := Vector(rows)
+			NewSparse(RowsOf(a, 1e-30).Mul(RowsOf(b, 1e-30).T(cols))).MulVec(dst, column(x))
+			return dst
+		})
+		if cols%2 == 0 {
+			agree(t, "Stencil", column(product(a, x)), func() []float32 {
+				dst := Vector(rows)
+				NewStencil(RowsOf(a, 1e-30)).AddMulVec(dst, append(column(x), Vector(lanes)...))
+				return dst
+			})
+		}
+	})
+}
+
+// A first-order autoregression needs only the value before, so there the approximation is exact.
+func TestInverseFactorOfAMarkovChain(t *testing.T) {
+	const n, kept = 9, 0.8
+	pattern := make(Rows, n)
+	for i := range n {
+		pattern.Add(i, i, 1)
+		pattern.Add(i, max(i-2, 0), 1)
+		pattern.Add(i, max(i-1, 0), 1)
+	}
+	factor, ok := InverseFactor(pattern, func(i, j int) float64 { return math.Pow(kept, math.Abs(float64(i-j))) })
+	for i := 2; i < n; i++ {
+		for k, want := range []float64{1 / 0.6, -kept / 0.6, 0} {
+			if !ok || math.Abs(factor.At(i, i-k)-want) > 1e-6 {
+				t.Fatalf("row %d is %v", i, factor[i])
+			}
+		}
+	}
 }
 
 func TestFMARoundsOnce(t *testing.T) {
@@ -157,7 +217,7 @@ func TestFMARoundsOnce(t *testing.T) {
 
 func TestCholeskyLeavesOutDependentUnknowns(t *testing.T) {
 	system := NewCholesky(4)
-	system.CopyLower(From(mat.NewDense(4, 4, []float64{4, 4, 0, 2, 4, 4, 0, 2, 0, 0, -1, 0, 2, 2, 0, 2})))
+	system.ScaleLower(1, From(mat.NewDense(4, 4, []float64{4, 4, 0, 2, 4, 4, 0, 2, 0, 0, -1, 0, 2, 2, 0, 2})))
 	system.Factor()
 	x := append(Vector(4)[:0], 6, 6, 5, 4)[:lanes]
 	system.Solve(x)
@@ -190,7 +250,7 @@ func BenchmarkCholesky(b *testing.B) {
 		a, system, x := From(product(root, root.T())), NewCholesky(n), Vector(n)
 		b.Run(fmt.Sprint("factor/", n), func(b *testing.B) {
 			for b.Loop() {
-				system.CopyLower(a)
+				system.ScaleLower(1, a)
 				system.Factor()
 			}
 		})

@@ -70,6 +70,14 @@ func (m *Matrix) Set(i, j int, value float32) { m.data[m.index(i, j)] = value }
 // Add adds to an element.
 func (m *Matrix) Add(i, j int, value float32) { m.data[m.index(i, j)] += value }
 
+// AddBlocks adds to the lower triangle a block-diagonal matrix, with (xx, xy, yy) for each pair of rows.
+func (m *Matrix) AddBlocks(blocks []float32) {
+	for i := 0; len(blocks) >= 3; i, blocks = i+2, blocks[3:] {
+		corner := (*[lanes + 2]float32)(m.panel(i, i))
+		corner[0], corner[1], corner[lanes+1] = corner[0]+blocks[0], corner[1]+blocks[1], corner[lanes+1]+blocks[2]
+	}
+}
+
 // SetColumn copies a padded vector into column j.
 func (m *Matrix) SetColumn(j int, x []float32) {
 	for i := 0; i < len(x); i += lanes {
@@ -121,13 +129,23 @@ func (m *Matrix) MulTransVec(dst, x []float32) {
 	}
 }
 
-// MixPairs sets each pair of columns of m to (xx·x + xy·y, yy·y), where (x, y) is that pair in a and mix
-// holds (xx, xy, yy) for every pair. The matrix takes over the trimming of a.
-func (m *Matrix) MixPairs(a *Matrix, mix []float32) {
-	copy(m.spans, a.spans)
-	for p, s := range m.spans {
-		if pairs := (min(s.to, m.Cols) - s.from) / 2; pairs > 0 {
-			mixPairs(m.panel(p*lanes, s.from), a.panel(p*lanes, s.from), mix[3*s.from/2:], pairs)
+// SymmetricMulVec sets dst to m·x. It reads the lower triangle, with the rest of each 16 × 16 block on the diagonal.
+func (m *Matrix) SymmetricMulVec(dst, x []float32) {
+	clear(dst)
+	for i := 0; i < m.Rows; i += lanes {
+		if mulVec(dst[i:], m.panel(i, 0), x, i+lanes); i > 0 {
+			mulTransVec(dst, m.panel(i, 0), x[i:], i)
+		}
+	}
+}
+
+// AddWeightedGram adds a·H·aᵀ to the lower triangle of m, where H is block-diagonal, with (xx, xy, yy) for each
+// pair of a's columns. Of the upper triangle, only the blocks on the diagonal are kept up. The workspace is a matrix of one row, as wide as a.
+func (m *Matrix) AddWeightedGram(a *Matrix, blocks []float32, work *Matrix) {
+	for p, s := range a.spans {
+		if pairs := (min(s.to, a.Cols) - s.from) / 2; pairs > 0 {
+			mixPairs(work.panel(0, s.from), a.panel(p*lanes, s.from), blocks[3*s.from/2:], pairs)
+			m.addPanelProduct(work.data, s, a, p*lanes, min((p+1)*lanes, m.Cols))
 		}
 	}
 }
@@ -135,33 +153,37 @@ func (m *Matrix) MixPairs(a *Matrix, mix []float32) {
 // AddProduct adds a·bᵀ to m.
 func (m *Matrix) AddProduct(a, b *Matrix) {
 	for i := 0; i < m.Rows; i += lanes {
-		m.addPanelProduct(a, b, i, b.Rows)
+		m.addPanelProduct(a.panel(i, 0), a.spans[i/lanes], b, i, b.Rows)
 	}
 }
 
-// AddGram adds a·aᵀ to the lower triangle of m. The upper triangle is then undefined.
-func (m *Matrix) AddGram(a *Matrix) {
-	for i := 0; i < m.Rows; i += lanes {
-		m.AddGramPanel(a, i)
+// AddGramPanels adds to the lower triangle of m the rows from to to - 1 of a·aᵀ. Both are multiples of 16.
+// A pair of panels is faster than two single ones.
+func (m *Matrix) AddGramPanels(a *Matrix, from, to int) {
+	left := a.spans[from/lanes]
+	for _, s := range a.spans[from/lanes : to/lanes] {
+		left = span{min(left.from, s.from), max(left.to, s.to)}
 	}
-}
-
-// AddGramPanel does the share of [Matrix.AddGram] that lies in the 16 rows from i on.
-func (m *Matrix) AddGramPanel(a *Matrix, i int) { m.addPanelProduct(a, a, i, min(i+lanes, m.Cols)) }
-
-func (m *Matrix) addPanelProduct(a, b *Matrix, i, cols int) {
-	left := a.spans[i/lanes]
-	for j := 0; j < cols; j += tile {
-		right := b.spans[j/lanes]
-		if from, to := max(left.from, right.from), min(left.to, right.to); to > from {
-			tileAdd(m.panel(i, j), a.panel(i, from), b.panel(j, from), to-from)
+	for j := 0; j < min(to, m.Cols); j += tile {
+		i, right := max(from, j&^(lanes-1)), a.spans[j/lanes]
+		if first, last := max(left.from, right.from), min(left.to, right.to); last > first {
+			tileAdd(m.panel(i, j), a.panel(i, first), a.panel(j, first), last-first, (to-i)/lanes, m.stride, a.stride)
 		}
 	}
 }
 
-// CopyLower copies the lower triangle of a, with the rest of each 16 × 16 block on the diagonal.
-func (m *Matrix) CopyLower(a *Matrix) {
+func (m *Matrix) addPanelProduct(panel []float32, left span, b *Matrix, i, cols int) {
+	for j := 0; j < cols; j += tile {
+		right := b.spans[j/lanes]
+		if from, to := max(left.from, right.from), min(left.to, right.to); to > from {
+			tileAdd(m.panel(i, j), panel[from*lanes:], b.panel(j, from), to-from, 1, 0, 0)
+		}
+	}
+}
+
+// ScaleLower sets m to a multiple of the lower triangle of a, with the rest of each 16 × 16 block on the diagonal.
+func (m *Matrix) ScaleLower(factor float32, a *Matrix) {
 	for i := 0; i < m.Rows; i += lanes {
-		copy(m.panel(i, 0)[:(i+lanes)*lanes], a.panel(i, 0))
+		combine(m.panel(i, 0)[:(i+lanes)*lanes], a.panel(i, 0), a.panel(i, 0), factor, 0)
 	}
 }

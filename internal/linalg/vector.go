@@ -13,17 +13,24 @@ func Combine(dst []float32, alpha float32, x []float32, beta float32, y []float3
 	combine(dst, x, y, alpha, beta)
 }
 
-// Dot returns x·y, summed in float64.
-func Dot(x, y []float32) float64 {
-	var a, b, c, d float64
-	for ; len(x) >= 4; x, y = x[4:], y[4:] {
-		a += float64(x[0]) * float64(y[0])
-		b += float64(x[1]) * float64(y[1])
-		c += float64(x[2]) * float64(y[2])
-		d += float64(x[3]) * float64(y[3])
+// Multiply sets each element of dst to the product of those of a and x. Either may be dst itself.
+func Multiply(dst, a, x []float32) {
+	if len(dst)%lanes != 0 {
+		panic("linalg: the vector is not padded")
 	}
-	for i := range x {
-		a += float64(x[i]) * float64(y[i])
+	multiply(dst, a, x)
+}
+
+// Dot returns x·y, summed in float64. The vectors need no padding.
+func Dot(x, y []float32) (sum float64) {
+	var sums [lanes]float64
+	whole := len(x) &^ (lanes - 1)
+	if whole > 0 {
+		dot(&sums, x[:whole], y)
 	}
-	return (a + b) + (c + d)
+	dotGo(&sums, x[whole:], y[whole:])
+	for _, part := range sums {
+		sum += part
+	}
+	return sum
 }

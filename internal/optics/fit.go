@@ -57,9 +57,11 @@ func Fit(in *instrument.Instrument, imat, influence *mat.Dense) (*Model, error) 
 
 // entry is a pair of slopes in a column of the matrix.
 type entry struct {
-	cell int
-	x, y float64
+	cell int32
+	x, y float32
 }
+
+func (e entry) power() float64 { return float64(e.x)*float64(e.x) + float64(e.y)*float64(e.y) }
 
 type fitter struct {
 	sensor  *Sensor
@@ -73,7 +75,7 @@ func newFitter(s *Sensor, imat *mat.Dense) *fitter {
 	for i := range s.Cells {
 		for j := range actuators {
 			if x, y := imat.At(2*i, j), imat.At(2*i+1, j); x != 0 || y != 0 {
-				f.columns[j] = append(f.columns[j], entry{i, x, y})
+				f.columns[j] = append(f.columns[j], entry{int32(i), float32(x), float32(y)})
 			}
 		}
 	}
@@ -92,7 +94,7 @@ func (f *fitter) respond(dst []float64, shapes Shapes, actuator int, entries []e
 			}
 		}
 		dst = append(dst, x, y)
-		power, overlap = power+x*x+y*y, overlap+x*e.x+y*e.y
+		power, overlap = power+x*x+y*y, overlap+x*float64(e.x)+y*float64(e.y)
 	}
 	return dst, power, overlap
 }
@@ -116,7 +118,7 @@ func (f *fitter) gains(shapes Shapes) (gains []float64, explained float64) {
 			sizes = append(sizes, gains[j])
 		}
 		for _, e := range entries {
-			total, count = total+e.x*e.x+e.y*e.y, count+2
+			total, count = total+e.power(), count+2
 		}
 	}
 	if len(sizes) == 0 {

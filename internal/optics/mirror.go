@@ -14,6 +14,8 @@ type Shapes interface {
 	Sample(dst []float64, actuator int, s *Sensor, corner Node, side int)
 	// Reaches reports whether an actuator's function may be other than zero within margin of a point.
 	Reaches(actuator int, at instrument.Point, margin float64) bool
+	// Centre returns about where an actuator's function peaks.
+	Centre(actuator int, s *Sensor) Node
 }
 
 // Registration places Gaussian influence functions. An actuator meant to be at p is at
@@ -69,6 +71,11 @@ func (g *Gaussians) Reaches(actuator int, at instrument.Point, margin float64) b
 	return x*x+y*y < reach*reach
 }
 
+// Centre implements [Shapes].
+func (g *Gaussians) Centre(actuator int, s *Sensor) Node {
+	return Node{int(g.Centres[actuator].X/s.Step) + s.Side/2, int(g.Centres[actuator].Y/s.Step) + s.Side/2}
+}
+
 // maps are measured functions: each row is a square image that spans the pupil's diameter.
 type maps struct {
 	*mat.Dense
@@ -97,6 +104,17 @@ func (m maps) Sample(dst []float64, actuator int, s *Sensor, corner Node, side i
 }
 
 func (maps) Reaches(int, instrument.Point, float64) bool { return true }
+
+func (m maps) Centre(actuator int, s *Sensor) Node {
+	var pixel int
+	var peak float64
+	for i, value := range m.RawRowView(actuator) {
+		if size := math.Abs(value); size > peak && size < math.Inf(1) {
+			pixel, peak = i, size
+		}
+	}
+	return Node{(2*(pixel%m.side) + 1) * s.Side / (2 * m.side), (2*(pixel/m.side) + 1) * s.Side / (2 * m.side)}
+}
 
 // Model is a sensor and a mirror that together explain an interaction matrix.
 type Model struct {

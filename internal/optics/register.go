@@ -38,7 +38,7 @@ func (f *fitter) register(in *instrument.Instrument) Registration {
 			misses, power, overlap = f.respond(misses, shapes, j, entries)
 			gain, own := overlap/max(power, 1e-200), misses[len(misses)-2*len(entries):]
 			for k, e := range entries {
-				own[2*k], own[2*k+1] = gain*own[2*k]-e.x, gain*own[2*k+1]-e.y
+				own[2*k], own[2*k+1] = gain*own[2*k]-float64(e.x), gain*own[2*k+1]-float64(e.y)
 			}
 		}
 		return misses
@@ -55,7 +55,7 @@ func (f *fitter) guess(nominal []instrument.Point) Registration {
 		var centre complex128
 		var weight float64
 		for _, e := range entries {
-			at, power := f.sensor.Cells[e.cell].Centre, e.x*e.x+e.y*e.y
+			at, power := f.sensor.Cells[e.cell].Centre, e.power()
 			centre, weight = centre+complex(power*power*at.X, power*power*at.Y), weight+power*power
 		}
 		if weight > 0 {

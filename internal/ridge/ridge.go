@@ -25,7 +25,6 @@ type Learner struct {
 	keep             float32        // the share of the sums that outlives a batch
 	filling, summing *linalg.Matrix // a batch each: [X; Y]
 	sums             *linalg.Matrix // [X·Xᵀ; Y·Xᵀ]
-	sumPanels        []*linalg.Matrix
 
 	// A fit factors [X·Xᵀ + λI; Y·Xᵀ; I] into [L; Y·Xᵀ·L⁻ᵀ; L⁻ᵀ], and multiplies the last two.
 	work      *linalg.Cholesky  `state:"partial"`
@@ -52,9 +51,6 @@ func New(inputs, outputs int, memory float64) *Learner {
 		results: [2]*linalg.Matrix{linalg.NewMatrix(outputs, inputs), linalg.NewMatrix(outputs, inputs)},
 	}
 	l.Weights = l.results[0]
-	for i := 0; i < rows; i += panel {
-		l.sumPanels = append(l.sumPanels, l.sums.Slice(i, i+panel))
-	}
 	l.planFactoring(rows)
 	l.planProduct(rows)
 	return l
@@ -102,25 +98,30 @@ func (l *Learner) Add(example []float32) {
 	}
 	l.filling.SetColumn(turn, example)
 	l.Seen++
-	for p := turn; p < len(l.sumPanels); p += batch {
-		l.sum(p)
+	for i := panel * turn; i < l.sums.Rows && turn%2 == 0; i += panel * batch {
+		l.sum(i, min(i+2*panel, l.sums.Rows))
 	}
 	if turn == batch-1 && l.copying {
 		l.copying, l.remaining = false, len(l.slices)
 	}
 }
 
-func (l *Learner) sum(p int) {
+// sum adds the last batch to some rows of the sums.
+func (l *Learner) sum(from, to int) {
 	const rounding = 2e-5 // of the diagonal: more than float32 sums can be trusted to
-	i := p * panel
-	data := l.sumPanels[p].Data()[:panel*min(i+panel, l.inputs)]
-	linalg.Combine(data, l.keep, data, 0, data)
-	l.sums.AddGramPanel(l.summing, i)
+	lower := func(m *linalg.Matrix, i int) []float32 { return m.Data()[i*l.inputs:][:panel*min(i+panel, l.inputs)] }
+	for i := from; i < to; i += panel {
+		data := lower(l.sums, i)
+		linalg.Combine(data, l.keep, data, 0, data)
+	}
+	l.sums.AddGramPanels(l.summing, from, to)
 	if !l.copying {
 		return
 	}
-	copy(l.work.Data()[i*l.inputs:], data)
-	for k := i; k < min(i+panel, l.inputs); k++ {
+	for i := from; i < to; i += panel {
+		copy(lower(l.work.Matrix, i), lower(l.sums, i))
+	}
+	for k := from; k < min(to, l.inputs); k++ {
 		l.work.Add(k, k, l.ridge+float32(rounding*l.work.At(k, k)))
 	}
 }

@@ -16,8 +16,9 @@ func (l *Learner) Walk(c *snapshot.Codec) {
 	c.Sparse(l.summing.Data())
 	c.Sparse(l.sums.Data())
 	if l.copying || l.remaining > 0 {
-		c.Sparse(l.work.Data())
-		c.Sparse(l.work.Scales())
+		for _, values := range l.work.Storage() {
+			c.Sparse(values)
+		}
 		c.Sparse(l.results[(l.Fits+1)%2].Data())
 	}
 }

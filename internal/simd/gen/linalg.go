@@ -11,13 +11,21 @@ import (
 func init() {
 	kernels["linalg"] = func(w width) {
 		w.linalgMulVec()
-		w.linalgMulTransVec()
 		w.linalgTileProduct("tileAdd", build.VFMADD231PS)
 		w.linalgTileProduct("tileSub", build.VFNMADD231PS)
-		w.linalgTileSolve("tileSolve", false)
-		w.linalgTileSolve("tileFactor", true)
+		w.linalgTileSolve()
 		w.linalgMixPairs()
 		w.linalgCombine()
+		w.linalgMultiply()
+		w.linalgDot()
+		w.linalgStencil()
+		if w.lanes == avx2.lanes { // these gain nothing from wider vectors
+			w.linalgMulTransVec()
+			w.linalgTileFactor()
+			w.linalgSubstitute("forward", false)
+			w.linalgSubstitute("backward", true)
+			w.linalgSparse()
+		}
 	}
 }
 
@@ -67,7 +75,6 @@ func (w width) linalgMulVec() {
 	w.end()
 }
 
-// linalgMulTransVec adds across lanes, which only the narrow vectors can do, so both sets use those.
 func (w width) linalgMulTransVec() {
 	w.begin("mulTransVec", "func(dst, a, x *float32, n int)")
 	dst, a, x := linalgPointer("dst"), linalgPointer("a"), linalgPointer("x")
@@ -79,87 +86,12 @@ func (w width) linalgMulTransVec() {
 			build.VMULPS(a.Offset(k*linalgColumn), low, sums[k])
 			build.VFMADD231PS(a.Offset(k*linalgColumn+32), high, sums[k])
 		}
-		build.VHADDPS(sums[1], sums[0], sums[0])
-		build.VHADDPS(sums[3], sums[2], sums[2])
-		build.VHADDPS(sums[2], sums[0], sums[0])
-		total := build.XMM()
-		build.VEXTRACTF128(operand.U8(1), sums[0], total)
-		build.VADDPS(sums[0].AsX(), total, total)
+		total := linalgAddLanes(sums)
 		build.VADDPS(dst, total, total)
 		build.VMOVUPS(total, dst)
 		linalgAdvance(a, 4*linalgColumn)
 		linalgAdvance(dst, 16)
 	})
-	w.end()
-}
-
-func (w width) linalgLoadTile(c operand.Mem) (tile [linalgTile]reg.VecVirtual) {
-	for j := range tile {
-		tile[j] = w.load(c.Offset(j * linalgColumn))
-	}
-	return tile
-}
-
-func (w width) linalgTileProduct(name string, fuse func(...operand.Op)) {
-	w.begin(name, "func(c, a, b *float32, n int)")
-	c := linalgPointer("c")
-	w.linalgParts(func(label string, offset int) {
-		a, b := linalgPointer("a"), linalgPointer("b")
-		tile := w.linalgLoadTile(c.Offset(offset))
-		linalgLoop(label, 1, func() {
-			column := w.load(a.Offset(offset))
-			for j, sum := range tile {
-				fuse(w.broadcast(b.Offset(4*j)), column, sum)
-			}
-			linalgAdvance(a, linalgColumn)
-			linalgAdvance(b, linalgColumn)
-		})
-		for j, sum := range tile {
-			build.VMOVUPS(sum, c.Offset(j*linalgColumn+offset))
-		}
-	})
-	w.end()
-}
-
-// linalgTileSolve eliminates within one tile. On the diagonal it also finds the pivots, and there it
-// takes the 8 × 8 block alone, in narrow vectors.
-func (w width) linalgTileSolve(name string, diagonal bool) {
-	w.begin(name, "func(c, l, scale *float32)")
-	c, l, scale := linalgPointer("c"), linalgPointer("l"), linalgPointer("scale")
-	eliminate := func(v width, c operand.Mem, factor func(j int, column reg.VecVirtual) reg.VecVirtual) {
-		tile := v.linalgLoadTile(c)
-		for j, column := range tile {
-			build.VMULPS(factor(j, column), column, column)
-			build.VMOVUPS(column, c.Offset(j*linalgColumn))
-			for k := j + 1; k < linalgTile; k++ {
-				build.VFNMADD231PS(v.broadcast(l.Offset(j*linalgColumn+4*k)), column, tile[k])
-			}
-		}
-	}
-	if diagonal {
-		one, bits := build.XMM(), build.GP32()
-		build.MOVL(operand.U32(0x3f800000), bits)
-		build.VMOVD(bits, one)
-		eliminate(avx2, c, func(j int, column reg.VecVirtual) reg.VecVirtual {
-			pivot, sound, factor := build.XMM(), build.XMM(), build.YMM()
-			build.VEXTRACTF128(operand.U8(uint8(j/4)), column, pivot)
-			build.VPERMILPS(operand.U8(uint8(j%4)), pivot, pivot)
-			const greater = 0x1e // false for NaN
-			build.VCMPSS(operand.U8(greater), scale.Offset(4*j), pivot, sound)
-			build.VSQRTSS(pivot, pivot, pivot)
-			build.VDIVSS(pivot, one, pivot)
-			build.VANDPS(sound, pivot, pivot)
-			build.VMOVSS(pivot, scale.Offset(4*j))
-			build.VBROADCASTSS(pivot, factor)
-			return factor
-		})
-	} else {
-		w.linalgParts(func(_ string, offset int) {
-			eliminate(w, c.Offset(offset), func(j int, _ reg.VecVirtual) reg.VecVirtual {
-				return w.broadcast(scale.Offset(4 * j))
-			})
-		})
-	}
 	w.end()
 }
 
@@ -170,11 +102,12 @@ func (w width) linalgMixPairs() {
 		xx, xy, yy := w.broadcast(mix), w.broadcast(mix.Offset(4)), w.broadcast(mix.Offset(8))
 		w.linalgParts(func(_ string, offset int) {
 			x, y := w.load(a.Offset(offset)), w.load(a.Offset(linalgColumn+offset))
-			build.VMULPS(xx, x, x)
-			build.VFMADD231PS(xy, y, x)
-			build.VMULPS(yy, y, y)
-			build.VMOVUPS(x, dst.Offset(offset))
-			build.VMOVUPS(y, dst.Offset(linalgColumn+offset))
+			for k, factors := range [2][2]reg.VecVirtual{{xx, xy}, {xy, yy}} {
+				sum := w.vector()
+				build.VMULPS(factors[0], x, sum)
+				build.VFMADD231PS(factors[1], y, sum)
+				build.VMOVUPS(sum, dst.Offset(k*linalgColumn+offset))
+			}
 		})
 		linalgAdvance(dst, 2*linalgColumn)
 		linalgAdvance(a, 2*linalgColumn)
@@ -196,5 +129,42 @@ func (w width) linalgCombine() {
 			linalgAdvance(p, 4*w.lanes)
 		}
 	})
+	w.end()
+}
+
+func (w width) linalgMultiply() {
+	w.begin("multiply", "func(dst, a, x *float32, n int)")
+	dst, a, x := linalgPointer("dst"), linalgPointer("a"), linalgPointer("x")
+	linalgLoop("values", w.lanes, func() {
+		product := w.load(a)
+		build.VMULPS(x, product, product)
+		build.VMOVUPS(product, dst)
+		for _, p := range []operand.Mem{dst, a, x} {
+			linalgAdvance(p, 4*w.lanes)
+		}
+	})
+	w.end()
+}
+
+func (w width) linalgDot() {
+	w.begin("dot", "func(sums *[16]float64, x, y *float32, n int)")
+	dst, x, y := linalgPointer("sums"), linalgPointer("x"), linalgPointer("y")
+	sums := make([]reg.VecVirtual, 32/w.lanes)
+	for k := range sums {
+		sums[k] = w.zero()
+	}
+	linalgLoop("values", 16, func() {
+		for k, sum := range sums {
+			a, b := w.vector(), w.vector()
+			build.VCVTPS2PD(x.Offset(2*w.lanes*k), a)
+			build.VCVTPS2PD(y.Offset(2*w.lanes*k), b)
+			build.VFMADD231PD(a, b, sum)
+		}
+		linalgAdvance(x, linalgColumn)
+		linalgAdvance(y, linalgColumn)
+	})
+	for k, sum := range sums {
+		build.VMOVUPD(sum, dst.Offset(4*w.lanes*k))
+	}
 	w.end()
 }
