@@ -95,7 +95,9 @@ func encodeHeader(header *Header) ([]byte, error) {
 	if continued {
 		lines = append(lines, "LONGSTRN= 'OGIP 1.0'           / long strings go on in CONTINUE cards")
 	}
-	lines = append(lines, "END")
+	if lines = append(lines, "END"); len(lines)*cardSize >= maxHeaderSize {
+		return nil, fmt.Errorf("its header would be over the limit of %d MiB; make it from fewer files", maxHeaderSize>>20)
+	}
 	out := make([]byte, padded(int64(len(lines)*cardSize)))
 	for i := range out {
 		out[i] = ' '

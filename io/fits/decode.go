@@ -73,17 +73,35 @@ func (e *encoding) value(raw []byte, i int) float64 {
 }
 
 func (e *encoding) toFloat64(dst []float64, raw []byte) {
+	if e.bitpix < 0 && e.unscaled() {
+		decodeFloats(dst, raw, e.bitpix)
+		return
+	}
 	for i := range dst {
 		dst[i] = e.value(raw, i)
 	}
 }
 
+func decodeFloats[T float32 | float64](dst []T, raw []byte, bitpix int) {
+	if bitpix == -64 {
+		for i := range dst {
+			dst[i] = T(math.Float64frombits(binary.BigEndian.Uint64(raw[8*i : 8*i+8])))
+		}
+		return
+	}
+	at := func(raw []byte) T { return T(math.Float32frombits(binary.BigEndian.Uint32(raw))) }
+	for ; len(dst) >= 4 && len(raw) >= 16; dst, raw = dst[4:], raw[16:] {
+		dst[0], dst[1], dst[2], dst[3] = at(raw), at(raw[4:]), at(raw[8:]), at(raw[12:])
+	}
+	for i := range dst {
+		dst[i] = at(raw[4*i:])
+	}
+}
+
 func (e *encoding) toFloat32(dst []float32, raw []byte) {
 	switch {
-	case e.bitpix == -32 && e.unscaled():
-		for i := range dst {
-			dst[i] = math.Float32frombits(binary.BigEndian.Uint32(raw[4*i:]))
-		}
+	case e.bitpix < 0 && e.unscaled():
+		decodeFloats(dst, raw, e.bitpix)
 	case e.isUint16() && !e.hasBlank:
 		for i := range dst {
 			dst[i] = float32(binary.BigEndian.Uint16(raw[2*i:]) ^ uint16Zero)
@@ -98,10 +116,18 @@ func (e *encoding) toFloat32(dst []float32, raw []byte) {
 // toUint16 returns the first value that does not fit, if there is one.
 func (e *encoding) toUint16(dst []uint16, raw []byte) (misfit float64, ok bool) {
 	if e.isUint16() && !e.hasBlank {
-		for ; len(dst) >= 4 && len(raw) >= 8; dst, raw = dst[4:], raw[8:] {
-			four := binary.BigEndian.Uint64(raw) ^ 0x8000_8000_8000_8000
-			dst[0], dst[1], dst[2], dst[3] = uint16(four>>48), uint16(four>>32), uint16(four>>16), uint16(four)
+		for ; len(dst) >= 16 && len(raw) >= 32; dst, raw = dst[16:], raw[32:] {
+			fourUint16((*[4]uint16)(dst), raw)
+			fourUint16((*[4]uint16)(dst[4:]), raw[8:])
+			fourUint16((*[4]uint16)(dst[8:]), raw[16:])
+			fourUint16((*[4]uint16)(dst[12:]), raw[24:])
 		}
+	}
+	if e.bitpix == 8 && e.unscaled() && !e.hasBlank {
+		for i, value := range raw[:len(dst)] {
+			dst[i] = uint16(value)
+		}
+		return 0, true
 	}
 	for i := range dst {
 		value := e.value(raw, i)
@@ -111,6 +137,14 @@ func (e *encoding) toUint16(dst []uint16, raw []byte) (misfit float64, ok bool) 
 		dst[i] = uint16(value)
 	}
 	return 0, true
+}
+
+// fourUint16 swaps the bytes of four values in one word, which the compiler then stores at once.
+func fourUint16(dst *[4]uint16, raw []byte) {
+	const low = 0x00ff_00ff_00ff_00ff
+	four := binary.LittleEndian.Uint64(raw)
+	four = (four>>8&low | four&low<<8) ^ 0x8000_8000_8000_8000
+	dst[0], dst[1], dst[2], dst[3] = uint16(four), uint16(four>>16), uint16(four>>32), uint16(four>>48)
 }
 
 // toInt64 returns the first value that does not fit, if there is one.

@@ -16,9 +16,11 @@ type File struct {
 	path   string
 	source io.ReaderAt
 	hdus   []*HDU
+	cards  int // bytes in all headers
 }
 
 // Open reads the headers of a file, and checks that the data which they announce are there.
+// A file that is compressed with gzip is unpacked into the temporary folder.
 func Open(path string) (*File, error) {
 	f := &File{path: path}
 	info, err := os.Stat(path)
@@ -34,9 +36,11 @@ func Open(path string) (*File, error) {
 	if err != nil {
 		return nil, f.readError(err)
 	}
-	f.source = file
+	if f.source, err = unpack(path, file, info); err != nil {
+		return nil, f.readError(err)
+	}
 	if err := f.scan(); err != nil {
-		_ = file.Close()
+		_ = f.Close()
 		return nil, err
 	}
 	return f, nil
@@ -133,6 +137,9 @@ func (f *File) scan() error {
 		} else if n == 0 || string(magic[:n]) != "XTENSION"[:n] {
 			return nil
 		}
+		if len(f.hdus) == maxHDUs {
+			return fmt.Errorf("%s has more than the limit of %d HDUs; split it, or save its frames as a cube", f.path, maxHDUs)
+		}
 		hdu, err := f.readHDU(offset)
 		if err != nil {
 			return err
@@ -146,8 +153,8 @@ func (f *File) checkMagic(magic string) error {
 	switch {
 	case magic == "":
 		return fmt.Errorf("%s is empty; copy or make it again", f.path)
-	case strings.HasPrefix(magic, "\x1f\x8b"):
-		return fmt.Errorf("%s is compressed with gzip, which is not supported; unpack it with gunzip", f.path)
+	case strings.HasPrefix(magic, gzipMagic):
+		return fmt.Errorf("%s is compressed with gzip, which is not supported here; unpack it with gunzip", f.path)
 	case !strings.HasPrefix(magic, "SIMPLE ") && !strings.HasPrefix(magic, "SIMPLE="):
 		return fmt.Errorf("%s is not a FITS file: it does not start with SIMPLE; check that it is the right file", f.path)
 	}
@@ -169,20 +176,26 @@ func (f *File) readHDU(offset int64) (*HDU, error) {
 	}
 	// Probing the last byte, unlike a size taken earlier, stays right while the file grows.
 	if hdu.dataSize > 0 {
-		if n, _ := f.source.ReadAt(make([]byte, 1), hdu.dataStart+hdu.dataSize-1); n == 0 {
+		n, err := f.source.ReadAt(make([]byte, 1), hdu.dataStart+hdu.dataSize-1)
+		if worded, ok := errors.AsType[SourceError](err); ok {
+			return nil, worded.Err
+		}
+		if n == 0 {
 			return nil, hdu.errorf("is truncated: the file ends before the %d bytes of data that the header announces; copy or make it again", hdu.dataSize)
 		}
 	}
 	return hdu, nil
 }
 
-// readCards returns the text before END, and sets dataStart and headerSum.
-func (h *HDU) readCards(offset int64) (string, error) {
-	const maxHeaderSize = 1 << 28
-	var text []byte
+// readCards returns the text before END, and sets dataStart and headerSum. It keeps one block until it has found END.
+func (h *HDU) readCards(start int64) (string, error) {
 	var sum checksum
-	block := make([]byte, blockSize)
-	for len(text) < maxHeaderSize {
+	block, first := make([]byte, blockSize), ""
+	for offset, size := start, 0; ; {
+		if size >= maxHeaderSize || h.file.cards+size >= maxHeadersSize {
+			return "", h.errorf("has no END card within the limit of %d MiB for a header, or %d MiB for all; copy or make the file again",
+				maxHeaderSize>>20, maxHeadersSize>>20)
+		}
 		n, err := h.file.readSteady(block, offset)
 		if err != nil && !errors.Is(err, io.EOF) {
 			return "", h.file.readError(err)
@@ -190,16 +203,20 @@ func (h *HDU) readCards(offset int64) (string, error) {
 		copy(block[n:], bytes.Repeat([]byte{' '}, blockSize-n))
 		_, _ = sum.Write(block)
 		offset += blockSize
+		if size == 0 {
+			first = string(block)
+		}
 		binaryKeys := 0
 		for card := range slices.Chunk(block[:n-n%cardSize], cardSize) {
 			if string(bytes.TrimRight(card[:9], " \x00")) == "END" {
 				h.dataStart, h.headerSum = offset, sum.value()
-				return string(text), nil
+				h.file.cards += size
+				return h.file.cardsFrom(first, start, size)
 			}
 			if slices.ContainsFunc(card[:8], func(c byte) bool { return c < ' ' || c > '~' }) {
 				binaryKeys++
 			}
-			text = append(text, card...)
+			size += cardSize
 		}
 		if n < blockSize {
 			return "", h.errorf("is truncated: the file ends inside the header; copy or make it again")
@@ -211,9 +228,19 @@ func (h *HDU) readCards(offset int64) (string, error) {
 	return "", h.errorf("is damaged: its header has no END card; copy or make the file again")
 }
 
+// cardsFrom returns size bytes of a header. Only its first block can change in a growing file, so that is not read again.
+func (f *File) cardsFrom(first string, start int64, size int) (string, error) {
+	if size <= len(first) {
+		return first[:size], nil
+	}
+	text := make([]byte, size)
+	err := f.readAt(text[copy(text, first):], start+blockSize)
+	return string(text), err
+}
+
 // readSteady reads until two readings agree, because a growing file's writer may be updating the row count.
 func (f *File) readSteady(block []byte, offset int64) (int, error) {
-	previous := make([]byte, 0, len(block))
+	previous := make([]byte, 0, blockSize)
 	for try := 0; ; try++ {
 		n, err := f.source.ReadAt(block, offset)
 		if err != nil || try == 8 || bytes.Equal(previous, block) {

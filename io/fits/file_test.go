@@ -23,6 +23,7 @@ func TestBadInputs(t *testing.T) {
 		{save(t, good+"XTEN"), "truncated"},
 		{save(t, good[:cardSize]+strings.Repeat("\x01", 3*blockSize)), "no END"},
 		{save(t, image("NAXIS   = 2", "NAXIS1  = 6")), "NAXIS2"},
+		{save(t, image("NAXIS   = 33")), "33 axes, over the limit of 32"},
 		{save(t, image("NAXIS   = 1", "NAXIS1  = -6")), "NAXIS1"},
 		{save(t, image("NAXIS   = 1", "NAXIS1  = 1000000000000")), "truncated"},
 		{save(t, image("NAXIS   = 2", "NAXIS1  = 4294967296", "NAXIS2  = 4294967296")), "more data"},
@@ -98,7 +99,9 @@ func FuzzRead(f *testing.F) {
 		for _, hdu := range file.HDUs() {
 			_, _ = encodeHeader(hdu.Header)
 			if image, err := hdu.Image(); err == nil {
-				must(image.Float32s())
+				if _, err := image.Float32s(); err != nil && image.tiles == nil {
+					t.Error(err)
+				}
 				_ = image.ReadUint16(make([]uint16, image.Len()), 0)
 			}
 			if table, err := hdu.Table(); err == nil && table.Rows > 0 {

@@ -10,7 +10,6 @@ import (
 const (
 	primaryName  = "PRIMARY"
 	maxEmptySize = 1 << 28
-	maxAxes      = 999
 	maxSize      = 1 << 56 // beyond any file, yet safe to add and to multiply by eight
 )
 
@@ -49,22 +48,35 @@ func elements(lengths ...int) (int, bool) {
 	return product, true
 }
 
-func (h *HDU) readLayout() error {
-	var ok bool
-	if h.bitpix, _ = h.Header.Int("BITPIX"); !slices.Contains([]int{8, 16, 32, 64, -32, -64}, h.bitpix) {
-		return h.badKey("BITPIX")
+func validBitpix(bitpix int) bool { return slices.Contains([]int{8, 16, 32, 64, -32, -64}, bitpix) }
+
+// readShape reads the number of axes under a key, and their lengths under the same key with an index.
+func (h *HDU) readShape(key string) ([]int, error) {
+	axes, ok := h.Header.Int(key)
+	if !ok || axes < 0 {
+		return nil, h.badKey(key)
 	}
-	axes, ok := h.Header.Int("NAXIS")
-	if !ok || axes < 0 || axes > maxAxes {
-		return h.badKey("NAXIS")
+	if axes > maxAxes {
+		return nil, h.overLimit(axes, "axes", maxAxes)
 	}
-	h.shape = make([]int, axes)
+	shape := make([]int, axes)
 	for i := range axes {
-		key := indexed("NAXIS", axes-i)
-		if h.shape[i], ok = h.Header.Int(key); !ok || h.shape[i] < 0 {
-			return h.badKey(key)
+		if shape[i], ok = h.Header.Int(indexed(key, axes-i)); !ok || shape[i] < 0 {
+			return nil, h.badKey(indexed(key, axes-i))
 		}
 	}
+	return shape, nil
+}
+
+func (h *HDU) readLayout() (err error) {
+	var ok bool
+	if h.bitpix, _ = h.Header.Int("BITPIX"); !validBitpix(h.bitpix) {
+		return h.badKey("BITPIX")
+	}
+	if h.shape, err = h.readShape("NAXIS"); err != nil {
+		return err
+	}
+	axes := len(h.shape)
 	h.extension, h.groups = "IMAGE", 1
 	counted := h.shape
 	if h.index > 0 {

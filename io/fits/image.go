@@ -6,7 +6,8 @@ const readChunk = 1 << 16 // bytes read at a time
 
 // Image reads an array of any BITPIX, with BZERO and BSCALE applied and BLANK as NaN.
 //
-// Its Read methods fill dst from element number first onwards, counted in C order, and do not allocate.
+// Its Read methods fill dst from element number first onwards, counted in C order, and do not allocate
+// unless the image is tile-compressed.
 type Image struct {
 	Header *Header
 	Shape  []int
@@ -16,11 +17,17 @@ type Image struct {
 	start    int64 // of the values in the file
 	encoding encoding
 	length   int
-	scratch  []byte
+	tiles    *tiles // nil unless it is compressed
+
+	scratch     []byte
+	from, after int // the elements in scratch
 }
 
 // Image returns a reader of the HDU's image.
 func (h *HDU) Image() (*Image, error) {
+	if h.tileCompressed("ZIMAGE") {
+		return h.tiledImage()
+	}
 	if err := h.unsupported(); err != nil {
 		return nil, err
 	}
@@ -76,16 +83,18 @@ func (m *Image) ReadUint16(dst []uint16, first int) error {
 	})
 }
 
-// Float32s returns the whole image.
-func (m *Image) Float32s() ([]float32, error) {
-	values := make([]float32, m.length)
-	return values, m.ReadFloat32(values, 0)
-}
+// Float32s returns the whole image, if it has at most 2²⁸ values.
+func (m *Image) Float32s() ([]float32, error) { return readWhole(m, m.ReadFloat32) }
 
-// Float64s returns the whole image.
-func (m *Image) Float64s() ([]float64, error) {
-	values := make([]float64, m.length)
-	return values, m.ReadFloat64(values, 0)
+// Float64s returns the whole image, if it has at most 2²⁸ values.
+func (m *Image) Float64s() ([]float64, error) { return readWhole(m, m.ReadFloat64) }
+
+func readWhole[T float32 | float64](m *Image, read func([]T, int) error) ([]T, error) {
+	if m.length > maxHeld {
+		return nil, m.hdu.overLimit(m.length, "values in an image that is needed whole", maxHeld)
+	}
+	values := make([]T, m.length)
+	return values, read(values, 0)
 }
 
 func (m *Image) read(first, count int, decode func(from, to int, raw []byte) error) error {
@@ -97,15 +106,37 @@ func (m *Image) read(first, count int, decode func(from, to int, raw []byte) err
 		m.scratch = make([]byte, min(m.length*size, readChunk))
 	}
 	for from := 0; from < count; {
-		to := min(count, from+len(m.scratch)/size)
-		raw := m.scratch[:(to-from)*size]
-		if err := m.hdu.file.readAt(raw, m.start+int64(first+from)*int64(size)); err != nil {
-			return err
+		at := first + from
+		if at < m.from || at >= m.after || first == 0 && from == 0 {
+			if err := m.fetch(at, count-from); err != nil {
+				return err
+			}
 		}
-		if err := decode(from, to, raw); err != nil {
+		to := min(count, m.after-first)
+		if err := decode(from, to, m.scratch[(at-m.from)*size:][:(to-from)*size]); err != nil {
 			return err
 		}
 		from = to
 	}
 	return nil
+}
+
+// fetch reads elements into scratch. A reader that goes on where it stopped gets all that fit, so that short rows
+// do not cost a system call each.
+func (m *Image) fetch(first, count int) (err error) {
+	size := bytesOf(m.encoding.bitpix)
+	if first > 0 && first == m.after {
+		count = m.length - first
+	}
+	count = min(count, len(m.scratch)/size)
+	m.from, m.after = 0, 0
+	if raw := m.scratch[:count*size]; m.tiles != nil {
+		err = m.tiles.read(raw, first)
+	} else {
+		err = m.hdu.file.readAt(raw, m.start+int64(first)*int64(size))
+	}
+	if err == nil {
+		m.from, m.after = first, first+count
+	}
+	return err
 }

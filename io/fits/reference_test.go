@@ -30,19 +30,20 @@ def column(hdu, i, c):
     if c.null is not None:
         a = np.where(hdu.data.view(np.ndarray)[c.name] == c.null, np.nan, a)
     return numbers(a)
-def unit(hdu):
+def unit(hdu, unpacked):
     h = hdu.header
     d = dict(Texts={k.upper(): h[k] for k in h if isinstance(h[k], str) and k not in ("", "COMMENT", "HISTORY")},
              Numbers={k.upper(): h[k] for k in h if type(h[k]) in (int, float)})
     if isinstance(hdu, fits.GroupsHDU): d["Refusal"] = "random groups"
-    elif h.get("ZIMAGE"): d["Refusal"] = "tile compression"
+    elif h.get("ZCMPTYPE") in ("HCOMPRESS_1", "PLIO_1"): d["Refusal"] = "tile compression"
+    elif h.get("ZIMAGE"): d["Image"] = numbers(unpacked.data)
     elif isinstance(hdu, fits.TableHDU): d["Refusal"] = "ASCII table"
     elif isinstance(hdu, fits.BinTableHDU): d["Columns"] = {c.name: column(hdu, i, c) for i, c in enumerate(hdu.columns)}
     elif hdu.data is not None: d["Image"] = numbers(hdu.data)
     return d
 def whole(path):
     sound = all(h.verify_checksum() and h.verify_datasum() for h in fits.open(path, disable_image_compression=True))
-    return dict(Sound=sound, HDUs=[unit(h) for h in fits.open(path, disable_image_compression=True)])
+    return dict(Sound=sound, HDUs=[unit(*h) for h in zip(fits.open(path, disable_image_compression=True), fits.open(path))])
 print(json.dumps([whole(p) for p in sys.argv[1:]]))
 `
 

@@ -29,8 +29,15 @@ func (h *HDU) Table() (*Table, error) {
 	if !h.IsTable() {
 		return nil, h.errorf("is not a table; check that it is the right file")
 	}
+	return h.table()
+}
+
+func (h *HDU) table() (*Table, error) {
 	if len(h.shape) != 2 || h.bitpix != 8 {
 		return nil, h.badKey("NAXIS or BITPIX")
+	}
+	if h.shape[1] > maxRowSize {
+		return nil, h.overLimit(h.shape[1], "bytes in a row", maxRowSize)
 	}
 	if err := h.checkEmptyShape(); err != nil {
 		return nil, err
@@ -235,7 +242,11 @@ func (f *Field) Float64s() ([]float64, error) {
 	if contents(f.Type) != numbers {
 		return nil, f.ReadFloat64(nil, 0)
 	}
-	values := make([]float64, f.table.hdu.shape[0]*f.length)
+	count := f.table.hdu.shape[0] * f.length
+	if count > maxHeld {
+		return nil, f.table.hdu.overLimit(count, "values in column "+f.Name, maxHeld)
+	}
+	values := make([]float64, count)
 	for row := 0; row*f.length < len(values); row++ {
 		if err := f.ReadFloat64(values[row*f.length:][:f.length], row); err != nil {
 			return nil, err

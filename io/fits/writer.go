@@ -57,7 +57,7 @@ func (w *Writer) AmendPrimary(key, value string) error {
 	return w.writeAt(w.primary.seal(), 0)
 }
 
-// HashData feeds h the name, layout and data of each HDU that is started later, but no other header cards.
+// HashData feeds h the keys, values and data of each HDU that is started later, but no comments.
 func (w *Writer) HashData(h hash.Hash) { w.hash = h }
 
 // Publish puts the file under its name now, and lets the current table or cube, which must be the last HDU,
@@ -143,14 +143,14 @@ func (w *Writer) begin(name string, header, extra *Header, skip func(key string)
 		header.SetText("EXTNAME", name, "")
 		w.offset = padded(w.offset)
 	}
-	if w.hash != nil {
-		for _, card := range header.cards {
-			fmt.Fprintf(w.hash, "%s=%q\n", card.Key, card.Value)
-		}
-	}
 	for _, card := range extra.Cards() {
 		if !skip(card.Key) && !header.Has(card.Key) {
 			header.Set(card)
+		}
+	}
+	if w.hash != nil {
+		for _, card := range header.cards {
+			fmt.Fprintf(w.hash, "%s=%q\n", card.Key, card.Value)
 		}
 	}
 	encoded, err := encodeHeader(header)
