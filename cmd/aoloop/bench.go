@@ -1,213 +1,119 @@
 package main
 
 import (
-	"context"
+	"errors"
 	"fmt"
-	"math"
-	"runtime"
 	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
-	"github.com/aokit/aokit/instrument"
-	"github.com/aokit/aokit/internal/histogram"
 	"github.com/aokit/aokit/internal/simd"
-	"github.com/aokit/aokit/loop"
-	"github.com/aokit/aokit/sim"
-	"github.com/aokit/aokit/telemetry"
-)
-
-const (
-	benchSettling = 100 // simulated frames before those that are kept
-	benchFilm     = 32  // different frames
-	benchWarming  = 1000
 )
 
 var benchCommand = command.Command{
 	Name:    "bench",
 	Summary: "time the frame path",
-	Details: "Calibrates the simulator, keeps 32 diffractive frames of its closed loop, and plays them to and fro through\n" +
-		"the loop of aoloop run, on one thread. Latency is from the raw frame to the sent commands.\n\n" +
-		"aoloop bench --kernels avx2 --json",
+	Details: "Calibrates the simulator, keeps diffractive frames of its closed loop, and plays them to and fro through the\n" +
+		"loop of aoloop run, recording as it goes. Latency is from the raw frame's last row to the sent commands.\n\n" +
+		"aoloop bench --controller map --kernels avx2 --json",
 	Flags: slices.Concat(simulationFlags(), command.ControllerFlags(), []cli.Flag{
 		&cli.IntFlag{Name: "frames", Value: 10000, Usage: "time `N` frames"},
 		&cli.StringFlag{Name: "kernels", Usage: "use the kernels `NAME`: avx512, avx2 or go", DefaultText: "the fastest here"},
+		&cli.IntFlag{Name: "size", Usage: "scale the instrument to `N` lenslets across, with the simulator's own matrix", DefaultText: "the instrument's"},
+		&cli.IntFlag{Name: "threads", Usage: "split the sensor's work among `N` threads", DefaultText: "the instrument's"},
+		&cli.IntFlag{Name: "readout", Usage: "deliver each frame row by row over `MICROSECONDS`", DefaultText: "whole frames"},
 	}),
 	Run: runBench,
 }
 
-func runBench(call *command.Call) error {
+func applyBenchFlags(call *command.Call) (err error) {
+	if call.IsSet("threads") {
+		call.Instrument.Sensor.Threads = call.Int("threads")
+	}
 	if call.IsSet("kernels") {
-		if err := simd.Use(simd.Set(call.String("kernels"))); err != nil {
-			return command.Usage(err)
-		}
+		err = simd.Use(simd.Set(call.String("kernels")))
 	}
-	if err := applySimulation(call); err != nil {
+	if err == nil && call.IsSet("size") {
+		err = resize(call.Instrument, call.Int("size"))
+	}
+	if readout := call.Int("readout"); readout < 0 || readout > 1e6 {
+		err = errors.New("--readout must be from 0 to 1000000 µs")
+	}
+	if err != nil {
+		return command.Usage(err)
+	}
+	return applySimulation(call)
+}
+
+func runBench(call *command.Call) error {
+	if err := applyBenchFlags(call); err != nil {
 		return err
 	}
-	set, err := calibrateInPassing(call)
+	calibrate, settling, kept := calibrateInPassing, 100, 32
+	if call.IsSet("size") {
+		calibrate, settling, kept = calibrateBriefly, 12, 16
+	}
+	set, err := calibrate(call)
 	if err != nil {
 		return err
 	}
-	film, err := shoot(call, set)
+	film, err := shoot(call, set, settling, kept)
 	if err != nil {
 		return err
 	}
-	report, err := timeFrames(call, set, film)
+	film.readout = time.Duration(call.Int("readout")) * time.Microsecond
+	report, err := timeFrames(call, set, film, call.Int("frames"))
 	if err != nil {
 		return err
 	}
+	in := call.Instrument
+	report.Kernels, report.Sensor, report.Threads = string(simd.Active()), in.Sensor.Kind, in.Sensor.Threads
+	report.Width, report.Height, report.Frames, report.Different = in.Camera.Width, in.Camera.Height, call.Int("frames"), len(film.frames)
 	return call.Report(report)
 }
 
-// film is a camera that plays frames forwards and backwards, so that the turbulence never jumps, and a
-// mirror that does nothing.
-type film struct {
-	frames [][]uint16
-	shifts [][]float64 // the truth
-	number int64
-	shown  int
-}
-
-func (f *film) Acquire(context.Context) (instrument.Frame, error) {
-	f.number++
-	last := len(f.frames) - 1
-	f.shown = int(f.number % int64(2*last))
-	f.shown = min(f.shown, 2*last-f.shown)
-	return instrument.Frame{Number: f.number, Pixels: f.frames[f.shown]}, nil
-}
-
-func (*film) Discard() error       { return nil }
-func (*film) Send([]float32) error { return nil }
-
-// filming is a camera that keeps its latest frames.
-type filming struct {
-	*sim.Telescope
-	film *film
-}
-
-func (f filming) Acquire(ctx context.Context) (instrument.Frame, error) {
-	frame, err := f.Telescope.Acquire(ctx)
-	if err == nil && frame.Number >= benchSettling && len(f.film.frames) < benchFilm {
-		f.film.frames, f.film.shifts = append(f.film.frames, slices.Clone(frame.Pixels)), append(f.film.shifts, slices.Clone(f.Truth().Shifts))
-	}
-	return frame, err
-}
-
-func shoot(call *command.Call, set *calib.Set) (*film, error) {
-	in := *call.Instrument
-	in.Simulation.Renderer = "diffractive"
-	telescope, err := sim.New(&in)
-	if err != nil {
-		return nil, err
-	}
-	camera := filming{telescope, new(film)}
-	l, err := loop.New(&in, set, instrument.Devices{Camera: camera, Mirror: telescope, Light: telescope})
-	if err != nil {
-		return nil, err
-	}
-	l.SetClosed(true)
-	show, done := call.Progress("simulating", benchSettling+benchFilm), 0
-	if err := l.Run(call.Context.Context, benchSettling+benchFilm, func(*telemetry.Row) { done++; show(done) }); err != nil {
-		return nil, err
-	}
-	return camera.film, call.Err()
-}
-
-func timeFrames(call *command.Call, set *calib.Set, f *film) (benchReport, error) {
-	l, err := loop.New(call.Instrument, set, instrument.Devices{Camera: f, Mirror: f})
-	if err != nil {
-		return benchReport{}, err
-	}
-	l.SetClosed(true)
-	ctx, frames := call.Context.Context, call.Int("frames")
-	runtime.GC()
-	if err := l.Run(ctx, benchWarming, func(*telemetry.Row) {}); err != nil {
-		return benchReport{}, err
-	}
-	latency, whole, errs := new(histogram.Histogram), new(histogram.Histogram), newSlopeErrors(l.Header().Subs)
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	var busy time.Duration
-	began := time.Now()
-	err = l.Run(ctx, frames, func(row *telemetry.Row) {
-		took := time.Since(began)
-		busy += took
-		whole.Add(float64(took) / float64(time.Microsecond))
-		latency.Add(float64(row.Latency))
-		errs.add(row, f.shifts[f.shown])
-		began = time.Now()
-	})
-	runtime.ReadMemStats(&after)
-	if err == nil {
-		err = ctx.Err()
-	}
-	in := call.Instrument
-	return benchReport{
-		Kernels: string(simd.Active()), Sensor: in.Sensor.Kind, Controller: l.Controller().Settings().Name,
-		Width: in.Camera.Width, Height: in.Camera.Height, Subs: l.Header().Subs, Actuators: l.Header().Actuators,
-		Frames: frames, Different: len(f.frames), P50: latency.Quantile(0.5), P99: latency.Quantile(0.99),
-		Frame: float64(busy) / float64(time.Microsecond) / float64(frames), FrameP99: whole.Quantile(0.99),
-		Allocations: (after.Mallocs - before.Mallocs) / uint64(frames), SlopeError: errs.rms(), Trusted: errs.trusted / errs.count / float64(l.Header().Subs),
-	}, err
-}
-
-// slopeErrors sums the errors of all slopes, lost ones included.
-type slopeErrors struct {
-	sums, squares  []float64
-	count, trusted float64
-}
-
-func newSlopeErrors(subs int) *slopeErrors {
-	return &slopeErrors{sums: make([]float64, 2*subs), squares: make([]float64, 2*subs)}
-}
-
-func (e *slopeErrors) add(row *telemetry.Row, truth []float64) {
-	e.count++
-	for i, slope := range row.Slopes {
-		miss := float64(slope) - truth[i]
-		e.sums[i], e.squares[i] = e.sums[i]+miss, e.squares[i]+miss*miss
-		if row.Quality[i/2] > 0 {
-			e.trusted += 0.5
-		}
-	}
-}
-
-// rms leaves out each slope's constant offset, which the reference slopes and the scene's origin set.
-func (e *slopeErrors) rms() float64 {
-	variance := 0.0
-	for i, sum := range e.sums {
-		variance += max(e.squares[i]-sum*sum/e.count, 0) / e.count
-	}
-	return math.Sqrt(variance / float64(len(e.sums)))
-}
-
 type benchReport struct {
-	Kernels     string  `json:"kernels"`
-	Sensor      string  `json:"sensor"`
-	Controller  string  `json:"controller"`
-	Width       int     `json:"width"`
-	Height      int     `json:"height"`
-	Subs        int     `json:"sub_apertures"`
-	Actuators   int     `json:"actuators"`
-	Frames      int     `json:"frames"`
-	Different   int     `json:"different_frames"`
-	P50         float64 `json:"p50_us"`
-	P99         float64 `json:"p99_us"`
-	Frame       float64 `json:"frame_us"`
-	FrameP99    float64 `json:"frame_p99_us"`
-	Allocations uint64  `json:"allocations_per_frame"`
-	SlopeError  float64 `json:"slope_error_px"`
-	Trusted     float64 `json:"share_trusted"`
+	Kernels     string      `json:"kernels"`
+	Sensor      string      `json:"sensor"`
+	Controller  string      `json:"controller"`
+	Threads     int         `json:"threads"`
+	Width       int         `json:"width"`
+	Height      int         `json:"height"`
+	Subs        int         `json:"sub_apertures"`
+	Actuators   int         `json:"actuators"`
+	Frames      int         `json:"frames"`
+	Different   int         `json:"different_frames"`
+	P50         float64     `json:"p50_us"`
+	P99         float64     `json:"p99_us"`
+	Frame       float64     `json:"frame_us"` // the mean, with the deferred work
+	FrameP99    float64     `json:"frame_p99_us"`
+	CPU         float64     `json:"cpu_us"` // per frame, of all threads
+	Stages      benchStages `json:"stages"`
+	Allocations uint64      `json:"allocations_per_frame"`
+	Memory      int64       `json:"memory_bytes"` // of the sensor and the controller
+	Setup       float64     `json:"setup_s"`
+	SlopeError  float64     `json:"slope_error_px"`
+	Trusted     float64     `json:"share_trusted"`
+}
+
+// benchStages has the medians of the two stages of the latency, and the means of the deferred ones.
+type benchStages struct {
+	Sense     float64 `json:"sense_us"`
+	Command   float64 `json:"command_us"`
+	Learning  float64 `json:"controller_update_us"`
+	Updating  float64 `json:"sensor_update_us"`
+	Recording float64 `json:"record_us"`
 }
 
 func (r benchReport) String() string {
+	s := r.Stages
 	return fmt.Sprintf("%dx%d pixels, %d sub-apertures, %d actuators; %s sensor, %s, %s kernels\n"+
-		"raw frame to commands: median %.1f µs, p99 %.1f µs; with the deferred work: mean %.1f µs, p99 %.1f µs\n"+
-		"%d allocations per frame; simulated slope error %.3f px rms, %.1f %% trusted",
+		"raw frame to commands: median %.1f µs (sense %.1f, command %.1f), p99 %.1f µs\n"+
+		"whole frame: mean %.1f µs (deferred: controller %.1f, sensor %.1f, recording %.1f), p99 %.1f µs\n"+
+		"%d allocations per frame, %.1f MB, set up in %.1f s; simulated slope error %.3f px rms, %.1f %% trusted",
 		r.Width, r.Height, r.Subs, r.Actuators, r.Sensor, r.Controller, r.Kernels,
-		r.P50, r.P99, r.Frame, r.FrameP99, r.Allocations, r.SlopeError, 100*r.Trusted)
+		r.P50, s.Sense, s.Command, r.P99, r.Frame, s.Learning, s.Updating, s.Recording, r.FrameP99,
+		r.Allocations, float64(r.Memory)/1e6, r.Setup, r.SlopeError, 100*r.Trusted)
 }
