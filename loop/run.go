@@ -44,8 +44,8 @@ func (l *Loop) Prepare(ctx context.Context, source instrument.Source) (*wfs.Meas
 // Run steps until it has treated the given number of frames, or without end if that is 0, and hands each
 // row to a function that must not wait. The end of ctx is a normal stop, and so is a camera's [io.EOF].
 //
-// However the run ends, even by a panic, it leaves the mirror at its reference shape. After a failure it takes
-// it there gently. If the failure was the camera's, the loop can be run again, and is then no longer closed.
+// However the run ends, even by a panic, it leaves the mirror at its reference shape. After a failure or the end of
+// ctx it takes it there gently. If the failure was the camera's, the loop can be run again, but is no longer closed.
 func (l *Loop) Run(ctx context.Context, frames int, each func(*telemetry.Row)) (err error) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -53,7 +53,7 @@ func (l *Loop) Run(ctx context.Context, frames int, each func(*telemetry.Row)) (
 		if err != nil && l.broken == nil {
 			l.guard.Abandon(stage.LostFrames)
 		}
-		err = errors.Join(err, stage.Rest(l.in, l.mirror, l.row.Frame, err != nil))
+		err = errors.Join(err, stage.Rest(l.in, l.mirror, l.row.Frame, err != nil || ctx.Err() != nil))
 	}()
 	if err := l.source.Discard(); err != nil {
 		return err

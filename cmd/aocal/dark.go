@@ -16,7 +16,7 @@ var darkCommand = command.Command{
 	Name:    "dark",
 	Summary: "measure each pixel's mean and variance without light",
 	Details: "Closes the shutter and takes frames, or reduces recorded ones.\n\n" +
-		"aocal dark --from darks/*.fits -o dark.fits",
+		"aocal dark --from darks/ -o dark.fits",
 	From:   "reduce the frames in these FITS, PNG or TIFF `FILES`",
 	Output: "dark.fits",
 	Flags:  []cli.Flag{stackFramesFlag},
@@ -54,7 +54,7 @@ func openForStacks(call *command.Call) (instrument.Devices, error) {
 		}
 		call.Instrument.Calibration.Frames = call.Int("frames")
 	}
-	return call.OpenDevices()
+	return openDevices(call)
 }
 
 // refuseWithFiles rejects flags that would silently do nothing to recorded frames.

@@ -34,6 +34,8 @@ var imatCommand = command.Command{
 		&cli.Float64Flag{Name: "epsilon", Usage: "acquiring: strength `X` of the perturbations", DefaultText: "the instrument's"},
 		&cli.IntFlag{Name: "frames", Usage: "acquiring: send `N` patterns", DefaultText: "the instrument's"},
 		&cli.StringFlag{Name: "pattern", Value: "random", Usage: "acquiring: `NAME` is random, push-pull or hadamard"},
+		&cli.BoolFlag{Name: "live", Usage: "measure in the loop that aoloop serve runs, which adopts the matrix if it is better", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "keep", Usage: "live: leave the loop its matrix even if the new one is better", DisableDefaultText: true},
 		command.InfluenceFlag(),
 	}...),
 	Run: runImat,
@@ -48,15 +50,19 @@ func runImat(call *command.Call) error {
 		return err
 	}
 	var imat *calib.Imat
-	if len(call.From) > 0 {
+	var verdict *liveVerdict
+	switch {
+	case len(call.From) > 0:
 		imat, err = reduceImat(call, how.ImatOptions)
-	} else {
+	case call.Bool("live"):
+		imat, verdict, err = acquireLive(call, how)
+	default:
 		imat, err = acquireImat(call, how)
 	}
 	if err != nil {
 		return err
 	}
-	return saveImat(call, imat)
+	return saveImat(call, imat, verdict)
 }
 
 // imatSettings reads the flags. It writes --epsilon and --frames into the call's instrument.
@@ -78,10 +84,18 @@ func imatSettings(call *command.Call) (calib.ImatAcquisition, error) {
 	if call.IsSet("threshold-by") && !call.IsSet("tau-rel") {
 		return how, errors.New("--threshold-by has no effect without --tau-rel; give that too")
 	}
-	for _, name := range []string{"epsilon", "frames", "pattern", "calibration", "detector", "geometry", "reference", "sensor"} {
+	for _, name := range []string{"epsilon", "frames", "pattern", "calibration", "detector", "geometry", "reference", "sensor", "live"} {
 		if call.IsSet(name) && len(call.From) > 0 {
 			return how, fmt.Errorf("--%s is for acquiring, and a recording has its own; leave it out with --from", name)
 		}
+	}
+	for _, name := range []string{"calibration", "detector", "geometry", "reference", "sensor"} {
+		if call.IsSet(name) && call.Bool("live") {
+			return how, fmt.Errorf("--%s does not go with --live, as the running loop has its own; leave it out", name)
+		}
+	}
+	if call.Bool("keep") && !call.Bool("live") {
+		return how, errors.New("--keep has no effect without --live; give that too")
 	}
 	if call.IsSet("epsilon") {
 		call.Instrument.Calibration.Epsilon = call.Float64("epsilon")
@@ -103,7 +117,7 @@ func acquireImat(call *command.Call, how calib.ImatAcquisition) (*calib.Imat, er
 	if err != nil {
 		return nil, err
 	}
-	devices, err := call.OpenDevices()
+	devices, err := openDevices(call)
 	if err != nil {
 		return nil, err
 	}
@@ -117,10 +131,11 @@ func reduceImat(call *command.Call, options calib.ImatOptions) (*calib.Imat, err
 		return nil, err
 	}
 	defer from.Close()
+	options.Parallel = true
 	return telemetry.ReduceImat(call.Context.Context, from, options, call.Progress("interaction matrix", from.Rows))
 }
 
-func saveImat(call *command.Call, imat *calib.Imat) error {
+func saveImat(call *command.Call, imat *calib.Imat, verdict *liveVerdict) error {
 	influence, err := call.Influence()
 	if err = cmp.Or(err, call.Err()); err != nil {
 		return err
@@ -130,7 +145,7 @@ func saveImat(call *command.Call, imat *calib.Imat) error {
 	}
 	warnAll(call, imat.Warnings)
 	report := newImatReport(imat)
-	report.Mirror = fitMirror(call, imat, influence)
+	report.Mirror, report.Live = fitMirror(call, imat, influence), verdict
 	return call.Report(report)
 }
 
@@ -148,6 +163,7 @@ type imatReport struct {
 	Sigmas        float64       `json:"threshold_sigmas"`
 	Kept          float64       `json:"share_kept"`
 	Mirror        *mirrorReport `json:"mirror,omitempty"`
+	Live          *liveVerdict  `json:"live,omitempty"`
 	Warnings      []string      `json:"warnings,omitempty"`
 }
 
@@ -166,5 +182,5 @@ func (r imatReport) String() string {
 		source = fmt.Sprintf("measured to ±%.3f", r.DelayError)
 	}
 	return fmt.Sprintf("%s: %d sub-apertures by %d actuators, %s estimate from %d frames, delay %.2f (%s), error %.1f %% before the threshold, %.0f %% kept%s",
-		r.File, r.Subs, r.Actuators, r.Estimator, r.Frames, r.Delay, source, 100*r.Noise, 100*r.Kept, r.Mirror.line())
+		r.File, r.Subs, r.Actuators, r.Estimator, r.Frames, r.Delay, source, 100*r.Noise, 100*r.Kept, r.Mirror.line()+r.Live.line())
 }

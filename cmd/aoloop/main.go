@@ -5,8 +5,14 @@ import (
 	"os"
 
 	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/cmd/internal/worker"
 )
 
 func main() {
-	os.Exit(command.Main("aoloop", "close an adaptive-optics loop", demoCommand, runCommand, benchCommand, compareCommand, viewCommand))
+	if len(os.Args) > 1 && os.Args[1] == worker.Argument {
+		os.Exit(worker.Main())
+	}
+	os.Exit(command.Main("aoloop", "close an adaptive-optics loop", demoCommand, runCommand, benchCommand, compareCommand,
+		doctorCommand,
+		serveCommand, statusCommand, openCommand, closeCommand, setCommand, recordCommand, viewCommand, stopCommand))
 }

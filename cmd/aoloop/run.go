@@ -11,6 +11,7 @@ import (
 
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/realtime"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/telemetry"
 )
@@ -29,7 +30,7 @@ var runCommand = command.Command{
 	Flags: slices.Concat(runProducts.Flags(), command.ControllerFlags(), command.SceneFlags(), command.ModelFlags(), command.RecordingFlags(), []cli.Flag{
 		&cli.IntFlag{Name: "frames", Usage: "stop after `N` frames", DefaultText: "run until Ctrl-C"},
 		&cli.BoolFlag{Name: "open", Usage: "record with the loop open", DisableDefaultText: true},
-		&cli.StringFlag{Name: "source", Value: string(instrument.Sky), Usage: "look at `NAME`: sky, or target for the calibration source"},
+		sourceFlag(),
 		&cli.StringFlag{Name: "live-imat", Usage: "measure the interaction matrix in the running loop, adopt it if it is better, and save it in `FILE`"},
 		&cli.BoolFlag{Name: "console", Usage: "obey lines on standard input: " + consoleWords, DisableDefaultText: true},
 	}),
@@ -37,15 +38,15 @@ var runCommand = command.Command{
 }
 
 func runLoop(call *command.Call) error {
-	source := instrument.Source(call.String("source"))
-	if source != instrument.Sky && source != instrument.Target {
-		return command.Usage(fmt.Errorf("--source is %q; choose sky or target", source))
+	source, err := chosenSource(call)
+	if err != nil {
+		return err
 	}
 	if call.IsSet("frames") && call.Int("frames") < 1 {
 		return command.Usage(errors.New("--frames must be 1 or more"))
 	}
 	if call.Output == "" {
-		call.Output = time.Now().UTC().Format("telemetry-20060102-150405.000.fits")
+		call.Output = datedTelemetry()
 	}
 	if err := errors.Join(applyController(call), telemetry.CheckSeries(call.Output, true)); err != nil {
 		return err
@@ -85,6 +86,7 @@ func runLoop(call *command.Call) error {
 	}
 	calibrated := make(chan error, 1)
 	go func() { calibrated <- operator.calibrateIfAsked(ctx) }()
+	claimThread(call)
 	report, err := record(ctx, call, l, devices, recording{path: call.Output, source: source, frames: call.Int("frames"), options: &options})
 	stop()
 	if liveErr := <-calibrated; errors.Is(liveErr, context.Canceled) {
@@ -106,6 +108,34 @@ func runLoop(call *command.Call) error {
 		return command.OutsideLimits(fmt.Errorf("the loop was not closed at the end, after %s; see safety.reclose_frames", report.Reason))
 	}
 	return err
+}
+
+func datedTelemetry() string { return time.Now().UTC().Format("telemetry-20060102-150405.000.fits") }
+
+// claimThread applies [realtime] to the goroutine that will run the loop.
+func claimThread(call *command.Call) {
+	refused := realtime.Claim(call.Instrument, 0)
+	if call.Instrument.Realtime.LockMemory {
+		refused = append(refused, realtime.LockMemory())
+	}
+	for _, refusal := range refused {
+		if refusal != nil {
+			call.Warn(refusal.Error())
+		}
+	}
+}
+
+// sourceFlag returns the flag that chosenSource reads.
+func sourceFlag() cli.Flag {
+	return &cli.StringFlag{Name: "source", Value: string(instrument.Sky), Usage: "look at `NAME`: sky, or target for the calibration source"}
+}
+
+func chosenSource(call *command.Call) (instrument.Source, error) {
+	source := instrument.Source(call.String("source"))
+	if source != instrument.Sky && source != instrument.Target {
+		return "", command.Usage(fmt.Errorf("--source is %q; choose sky or target", source))
+	}
+	return source, nil
 }
 
 // applyController writes the controller flags into the call's instrument.
