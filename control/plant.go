@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -56,6 +57,7 @@ type design struct {
 	Plant
 	wiring    *wiring
 	all, free linalg.Rows    // G, and G for the free actuators
+	model     *optics.Model  // once it is fitted
 	packed    *linalg.Sparse // the latter, once it is asked for
 	unit      float64        // the size of slope that a whole stroke makes, by which every fixed bound is scaled
 	fried     fried          // set once a law has asked for the turbulence's statistics
@@ -74,10 +76,31 @@ func newDesign(settings instrument.Controller, plant Plant) (*design, error) {
 		return nil, err
 	}
 	d := &design{Plant: plant, wiring: w, unit: unit}
-	if d.keep(linalg.RowsOf(plant.Imat, 1e-9*unit)); d.columnPower() < 1e-12*unit*unit {
+	if d.keep(d.entries(settings)); d.columnPower() < 1e-12*unit*unit {
 		return nil, errors.New("the sensor sees none of the free actuators; check controller.actuators and the interaction matrix")
 	}
 	return d, nil
+}
+
+// entries returns those of G that count. On a large system whose mirror can be modelled, that leaves out the
+// noise of a matrix that was not thresholded.
+func (d *design) entries(settings instrument.Controller) linalg.Rows {
+	if rows, _ := d.Imat.Dims(); rows > mostDenseSlopes && settings.Prior != "identity" && d.fit() == nil {
+		all := d.model.Columns.T(rows)
+		for i, row := range all {
+			all[i] = slices.DeleteFunc(row, func(e linalg.Entry) bool { return math.Abs(float64(e.Value)) < 1e-9*d.unit })
+		}
+		return all
+	}
+	return linalg.RowsOf(d.Imat, 1e-9*d.unit)
+}
+
+// fit models the mirror, unless that is done.
+func (d *design) fit() (err error) {
+	if d.model == nil {
+		d.model, err = optics.Fit(d.Instrument, d.Imat, d.Influence)
+	}
+	return err
 }
 
 // keep sets the entries of G that count.
@@ -117,21 +140,13 @@ func (d *design) response() operator {
 	return d.sparse()
 }
 
-// localModel fits the mirror, and returns Mᵀ for the free actuators too. A mirror that fits is local, so of a
-// matrix that was not thresholded only the largest entries of each column are kept.
+// localModel fits the mirror, and returns Mᵀ for the free actuators too.
 func (d *design) localModel() (*optics.Model, linalg.Rows, error) {
-	const most = 400
-	model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
-	if err != nil {
+	if err := d.fit(); err != nil {
 		return nil, nil, err
 	}
-	d.fried = newFried(model.Sensor)
-	columns := d.all.T(len(model.Gains))
-	for j, column := range columns {
-		columns[j] = linalg.Largest(column, most)
-	}
-	d.keep(columns.T(len(d.all)))
-	return model, d.wiring.rows().Mul(model.Local()), nil
+	d.fried = newFried(d.model.Sensor)
+	return d.model, d.wiring.rows().Mul(d.model.Local()), nil
 }
 
 // pack rounds an interaction matrix to float32. Entries too small to change a sum become zeros, which

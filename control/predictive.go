@@ -14,7 +14,7 @@ import (
 
 const (
 	learningMemory    = 4000 // frames
-	refitPeriod       = 512  // frames; twice that once the memory is full, unless the model is failing
+	refitPeriod       = 512  // frames; twice that once the memory is full, while the model is in use
 	shrinkage         = 1000 // the ridge, in frames' worth of the slopes' step
 	predictiveDamping = 0.07 // prediction raises the gain at high frequencies, so it needs more damping
 	longestGap        = 2    // frames without most of the slopes that prediction bridges

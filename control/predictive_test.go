@@ -84,3 +84,16 @@ func TestPredictionHelpsAtAnyDelay(t *testing.T) {
 		}
 	}
 }
+
+func TestALostSlopeIsDoubtedUntilItIsMeasuredAgain(t *testing.T) {
+	w := newWorld(t, small(), 5)
+	c := mustNew(t, predicting, w.plant())
+	w.run(c, 2000)
+	l := c.(*controller).law.(*predictive)
+	usual := l.inherited[20]
+	w.run(c, 5, func() { w.slopes[20] = float32(math.NaN()) })
+	lost := l.inherited[20]
+	if w.run(c, 10); !(usual > 0 && lost > 2*usual && l.inherited[20] < 1.2*usual) {
+		t.Errorf("it inherits a variance of %g, then %g while lost, then %g", usual, lost, l.inherited[20])
+	}
+}

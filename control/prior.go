@@ -21,10 +21,10 @@ func (d *design) prior(name string) (prior, error) {
 	if name == "identity" {
 		return d.whitePrior(), nil
 	}
-	model, err := optics.Fit(d.Instrument, d.Imat, d.Influence)
+	err := d.fit()
 	switch {
 	case err == nil:
-		return d.kolmogorov(model)
+		return d.kolmogorov(d.model)
 	case errors.Is(err, optics.ErrLayout):
 		return d.whitePrior(), d.withoutLayout(name, err)
 	}

@@ -10,7 +10,8 @@ import (
 )
 
 // The paper's recursion is written out here in float64, with exact covariances, and held to the batch
-// estimate and to Kalman's filter. The controllers' own update is then held to it in every frame.
+// estimate and to Kalman's filter. The controllers' own update of the mean is then held to it in every frame.
+// Package recursion tests the covariances that the predictive law carries forward.
 func TestRecursionEqualsBatchAndKalman(t *testing.T) {
 	const n, frames, ahead = 6, 12, 2
 	const size = n * (frames + ahead)

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/linalg"
 )
 
 // ErrLayout says that the instrument does not describe the interaction matrix.
@@ -35,7 +36,7 @@ func Fit(in *instrument.Instrument, imat, influence *mat.Dense) (*Model, error) 
 	}
 	_, actuators := imat.Dims()
 	f := newFitter(NewSensor(in), imat)
-	model := &Model{Sensor: f.sensor}
+	model := &Model{Sensor: f.sensor, Columns: f.columnRows()}
 	if influence == nil {
 		model.Registration = f.register(in)
 		model.Shapes = model.Registration.Place(in.Actuators(), in.ActuatorPitch())
@@ -55,6 +56,9 @@ func Fit(in *instrument.Instrument, imat, influence *mat.Dense) (*Model, error) 
 	return model, nil
 }
 
+// mostPairs is how many of a column's largest pairs count. A mirror that can be fitted is local, so the rest is noise.
+const mostPairs = 300
+
 // entry is a pair of slopes in a column of the matrix.
 type entry struct {
 	cell int32
@@ -72,14 +76,31 @@ type fitter struct {
 func newFitter(s *Sensor, imat *mat.Dense) *fitter {
 	_, actuators := imat.Dims()
 	f := &fitter{s, make([][]entry, actuators), make([]float64, s.Samples*s.Samples)}
-	for i := range s.Cells {
-		for j := range actuators {
+	var pairs []linalg.Entry
+	for j := range actuators {
+		pairs = pairs[:0]
+		for i := range s.Cells {
 			if x, y := imat.At(2*i, j), imat.At(2*i+1, j); x != 0 || y != 0 {
-				f.columns[j] = append(f.columns[j], entry{int32(i), float32(x), float32(y)})
+				pairs = append(pairs, linalg.Entry{Column: int32(i), Value: float32(math.Hypot(x, y))})
 			}
+		}
+		for _, pair := range linalg.Largest(pairs, mostPairs) {
+			i := int(pair.Column)
+			f.columns[j] = append(f.columns[j], entry{pair.Column, float32(imat.At(2*i, j)), float32(imat.At(2*i+1, j))})
 		}
 	}
 	return f
+}
+
+// columnRows returns the pairs that count, as a matrix with a row for each actuator.
+func (f *fitter) columnRows() linalg.Rows {
+	rows := make(linalg.Rows, len(f.columns))
+	for j, entries := range f.columns {
+		for _, e := range entries {
+			rows[j] = append(rows[j], linalg.Entry{Column: 2 * e.cell, Value: e.x}, linalg.Entry{Column: 2*e.cell + 1, Value: e.y})
+		}
+	}
+	return rows
 }
 
 // respond appends an actuator's slopes at unit gain, for the given entries. It also returns their sum of

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/linalg"
 )
 
 // Shapes are a mirror's influence functions, each up to a gain.
@@ -122,6 +123,7 @@ type Model struct {
 	Shapes       Shapes
 	Registration Registration // zero if the shapes were measured
 	Gains        []float64    // M is each shape times its gain; zero for a dead actuator
+	Columns      linalg.Rows  // Gᵀ as it was fitted: without its zeros, or the noise far from each actuator
 	Explained    float64      // share of the matrix's sum of squares
 }
 
