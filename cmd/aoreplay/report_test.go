@@ -26,7 +26,7 @@ type sky struct {
 func newSky(t testing.TB, seed int) sky {
 	s := sky{t, t.TempDir(), fmt.Sprintf("[simulation]\nseed = %d\n", seed)}
 	s.configure("")
-	s.run("aocal", "all", "--config", "sky.toml")
+	s.run("aocal", "all", "--config", "sky.toml", "-o", ".")
 	return s
 }
 
@@ -50,7 +50,7 @@ func (s sky) run(program string, args ...string) []byte {
 // record closes the loop into run.fits. The settings continue the section [simulation].
 func (s sky) record(settings string, frames int) {
 	s.configure(settings)
-	s.run("aoloop", "run", "--config", "sky.toml", "--frames", fmt.Sprint(frames), "-o", "run.fits")
+	s.run("aoloop", "run", "--calibration", ".", "--config", "sky.toml", "--frames", fmt.Sprint(frames), "-o", "run.fits")
 }
 
 func analyse[T report.Report | sweep.Ranking](s sky, args ...string) (result T) {
