@@ -22,6 +22,19 @@ const (
 	Pixels    = "pixels"
 )
 
+// Preprocessing is the HDUNAME of ScientificDetectors.jl's parameters, which serve as a detector product.
+const Preprocessing = "DETECTOR-PREPROCESSING-PARAMETERS"
+
+// Named returns the first HDU with this HDUNAME, or nil.
+func Named(file *fits.File, name string) *fits.HDU {
+	for _, hdu := range file.HDUs() {
+		if own, _ := hdu.Header.Text("HDUNAME"); strings.EqualFold(own, name) {
+			return hdu
+		}
+	}
+	return nil
+}
+
 var kinds = map[string]struct{ noun, maker string }{
 	Dark:      {"a dark", "aocal dark"},
 	Flat:      {"a flat", "aocal flat"},

@@ -82,13 +82,30 @@ func TestIDDependsOnContentAlone(t *testing.T) {
 	var provenance Provenance
 	check(t, provenance.Add("dark", path))
 	check(t, provenance.Add("scene", other))
-	for role, want := range map[string]string{"dark": id, "scene": "ba7816bf8f01cfea414140de5dae2223"} {
+	for role, want := range map[string]string{"dark": id, "scene": "06b05ab6733a618578af5f94892f3950"} {
 		if input, _ := provenance.Find(role); input.Hash != want {
 			t.Errorf("%s has hash %q, want %s", role, input.Hash, want)
 		}
 	}
 	if provenance.Add("dark", other+".missing") == nil {
 		t.Error("a missing input was accepted")
+	}
+}
+
+func TestIDCoversCards(t *testing.T) {
+	ids := map[string]bool{}
+	for _, values := range [][2]int{{1, 1}, {2, 1}, {1, 2}} {
+		var primary, extension fits.Header
+		primary.SetInt("DELAY", values[0], "")
+		extension.SetInt("WINDOW", values[1], "")
+		id, err := Write(filepath.Join(t.TempDir(), "x.fits"), Imat, Provenance{}, &primary, func(w *fits.Writer) error {
+			return fits.WriteImage(w, "IMAT", &extension, []int{1}, []float32{1})
+		})
+		check(t, err)
+		ids[id] = true
+	}
+	if len(ids) != 3 {
+		t.Errorf("three sets of cards have the AOIDs %v", ids)
 	}
 }
 

@@ -1,16 +1,16 @@
 package product
 
 import (
-	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"hash"
 	"io"
 	"io/fs"
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/aokit/aokit/io/fits"
 )
@@ -25,7 +25,7 @@ type Provenance struct {
 type Input struct {
 	Role string // what it served as: "dark", "geometry", "frames"
 	Name string // its path, as given
-	Hash string // its AOID if it has one, otherwise the first 32 digits of the SHA-256 of its bytes
+	Hash string // its AOID if it has one, otherwise the 128-bit XXH3 of its bytes
 }
 
 // Add records files that served in one role.
@@ -51,8 +51,6 @@ func (p Provenance) Find(role string) (Input, bool) {
 }
 
 const hashDigits = 32
-
-func digest(h hash.Hash) string { return hex.EncodeToString(h.Sum(nil))[:hashDigits] }
 
 // Hash identifies a file as an input: by its AOID if it has one, otherwise by its bytes.
 func Hash(path string) (string, error) {
@@ -82,9 +80,12 @@ func hashBytes(path string) (string, error) {
 		return "", err
 	}
 	defer func() { _ = file.Close() }()
-	h := sha256.New()
-	_, err = io.Copy(h, file)
-	return digest(h), err
+	// Inputs run to gigabytes, over which SHA-256 would take longer than reducing them.
+	const chunk = 1 << 17
+	h := xxh3.New()
+	_, err = io.CopyBuffer(h, struct{ io.Reader }{file}, make([]byte, chunk))
+	sum := h.Sum128().Bytes()
+	return hex.EncodeToString(sum[:]), err
 }
 
 // CommandLine joins arguments into a line that a POSIX shell splits into the same arguments.

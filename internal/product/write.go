@@ -2,6 +2,7 @@ package product
 
 import (
 	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"strings"
 	"time"
@@ -23,7 +24,7 @@ func envelope(kind, id string, provenance Provenance, extra *fits.Header) *fits.
 	header.SetText("AOKIND", kind, "kind of aokit product")
 	header.SetInt("AOFORMAT", Format, "version of its layout")
 	if id != "" {
-		header.SetText("AOID", id, "hash of its data")
+		header.SetText("AOID", id, "hash of its data and settings")
 	}
 	header.SetText("DATE", time.Now().UTC().Format("2006-01-02T15:04:05"), "when it was written (UTC)")
 	header.SetText("CREATOR", "aokit", "")
@@ -37,7 +38,7 @@ func envelope(kind, id string, provenance Provenance, extra *fits.Header) *fits.
 }
 
 // Write makes a product atomically and returns its AOID. The cards of extra, which may be nil, join the
-// primary header, and fill writes the extensions.
+// primary header, and fill writes the extensions. The AOID covers both, but not the date or the provenance.
 func Write(path, kind string, provenance Provenance, extra *fits.Header, fill func(*fits.Writer) error) (id string, err error) {
 	w, err := fits.Create(path)
 	if err != nil {
@@ -49,6 +50,9 @@ func Write(path, kind string, provenance Provenance, extra *fits.Header, fill fu
 	}
 	content := sha256.New()
 	fmt.Fprintln(content, kind)
+	for _, card := range extra.Cards() {
+		fmt.Fprintf(content, "%s=%q\n", card.Key, card.Value)
+	}
 	w.HashData(content)
 	if err := fill(w); err != nil {
 		return "", err
@@ -56,7 +60,7 @@ func Write(path, kind string, provenance Provenance, extra *fits.Header, fill fu
 	if err := w.Flush(); err != nil { // the hash now has all the data
 		return "", err
 	}
-	id = digest(content)
+	id = hex.EncodeToString(content.Sum(nil))[:hashDigits]
 	if err := w.AmendPrimary("AOID", id); err != nil {
 		return "", err
 	}
