@@ -75,7 +75,7 @@ func TestFaultsAreNamedWithTheirRemedy(t *testing.T) {
 		"sensor.kind = 'pyramid'":                "choose scene or spot",
 		"[mirror]\ndelay = 2\n[mirror]\nDelay=3": "test.toml",
 		"[mirror]\ndelay = 2\nDelay = 3":         `did you mean "mirror.delay"?`,
-		"\xff\xfen\x00a\x00":                     "saved as UTF-8",
+		"n\x00a\x00":                             "saved as UTF-8",
 	} {
 		if _, err := Parse("test.toml", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
