@@ -30,6 +30,8 @@ type Imat struct {
 	Frames    int       // that entered the estimate
 	Threshold Threshold // as given
 	Sigmas    float64   // the threshold that was chosen instead, in standard errors; 0 if none
+
+	bare bool // read from a bare image, and not yet arranged
 }
 
 // Kept returns the share of the coefficients that are not zero.
@@ -77,6 +79,7 @@ type ImatOptions struct {
 	Threshold   Threshold
 	Delay       *float64 // frames; used even if another is measured
 	StatedDelay *float64 // frames; used only if the frames show no other
+	Parallel    bool     // Add leaves its heavy work to another goroutine; the result is the same
 }
 
 // Validate reports the first option that is out of range.
@@ -132,7 +135,7 @@ func NewImatAccumulator(subs, actuators int, options ImatOptions) (*ImatAccumula
 		threshold: options.Threshold, actuators: actuators,
 		frame: interaction.Frame{Usable: make([]bool, subs)}, rounded: make([]float32, 2*subs),
 		sums: interaction.New(subs, actuators, interaction.Options{
-			Estimator: interaction.Estimator(options.Estimator), Fixed: options.Delay != nil,
+			Estimator: interaction.Estimator(options.Estimator), Fixed: options.Delay != nil, Parallel: options.Parallel,
 			Delay: *cmp.Or(options.Delay, options.StatedDelay, new(math.NaN())),
 		}),
 	}, nil

@@ -168,6 +168,9 @@ func (m *moments) addCarefully(i int) {
 func (m *moments) finish(s *Stack, wobble bool) {
 	m.flush()
 	m.batch = [batchFrames][]float32{}
+	if m.empty > 0 {
+		s.warnf("%d wholly blank frames are left out", m.empty)
+	}
 	s.Frames, s.freedom = int(m.levels.n), int(m.levels.n)-1
 	wobble = wobble && len(m.sums) >= leastForWobble
 	regress := wobble && s.Frames > 2 && m.levels.ll > 0

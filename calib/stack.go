@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/aokit/aokit/internal/frames"
+	"github.com/aokit/aokit/internal/pixelsum"
 	"github.com/aokit/aokit/internal/product"
 )
 
@@ -36,11 +37,6 @@ func ReduceFlat(ctx context.Context, paths []string, fullScale float64, progress
 }
 
 func reduceStack(ctx context.Context, kind string, paths []string, fullScale float64, progress Progress) (*Stack, error) {
-	for _, path := range paths {
-		if found, err := product.Kind(path); err == nil && found != "" && found != product.Pixels {
-			return nil, fmt.Errorf("%s is %s, not raw frames; give the camera's own files", path, product.Describe(found))
-		}
-	}
 	source, err := frames.Open(paths)
 	if err != nil {
 		return nil, err
@@ -55,16 +51,12 @@ func reduceStack(ctx context.Context, kind string, paths []string, fullScale flo
 	hashed := make(chan error, 1)
 	go func() { hashed <- provenance.Add("frames", paths...) }()
 
-	sums, done := newMoments(s.Width*s.Height), progress.begin(kind, source.Count)
-	for frame := range source.Count {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		if err := source.NextFloat32(sums.next()); err != nil {
-			return nil, err
-		}
-		sums.add()
-		done(frame + 1)
+	reduce := s.sumValues
+	if kind == product.Dark && source.IsUint16 && source.Count > 1 && source.Count <= pixelsum.MostFrames {
+		reduce = s.sumCounts
+	}
+	if err := reduce(ctx, source, progress.begin(kind, source.Count)); err != nil {
+		return nil, err
 	}
 	select {
 	case <-ctx.Done():
@@ -75,7 +67,24 @@ func reduceStack(ctx context.Context, kind string, paths []string, fullScale flo
 		}
 	}
 	s.Inputs = provenance.Inputs
-	return s.complete(sums, fullScale)
+	return s.judge(fullScale)
+}
+
+// sumValues fills in the statistics of frames of any type.
+func (s *Stack) sumValues(ctx context.Context, source *frames.Source, done func(int)) error {
+	sums := newMoments(s.Width * s.Height)
+	for frame := range source.Count {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := source.NextFloat32(sums.next()); err != nil {
+			return err
+		}
+		sums.add()
+		done(frame + 1)
+	}
+	sums.finish(s, s.kind == product.Flat)
+	return nil
 }
 
 // mixedExposure names the first file whose exposure differs.
@@ -104,14 +113,16 @@ func exposureMismatch(name string, exposure float64, other string, otherExposure
 		name, exposure, other, otherExposure)
 }
 
-// complete turns the sums into statistics, and says what is wrong with them.
+// complete turns the sums into statistics, and judges them.
 func (s *Stack) complete(sums *moments, fullScale float64) (*Stack, error) {
 	sums.finish(s, s.kind == product.Flat)
+	return s.judge(fullScale)
+}
+
+// judge finds the saturation level, and says what is wrong with the statistics.
+func (s *Stack) judge(fullScale float64) (*Stack, error) {
 	if allBlank(s.Mean) {
 		return nil, fmt.Errorf("%s has only blank pixels; take the frames again", s.Name)
-	}
-	if sums.empty > 0 {
-		s.warnf("%d wholly blank frames are left out", sums.empty)
 	}
 	s.FullScale, s.inferred = s.ceiling(), true
 	s.LimitTo(fullScale)

@@ -54,6 +54,9 @@ func (s *fitsStack) survey() error {
 		if own == nil || image.Len() == 0 {
 			continue
 		}
+		if shape == nil && own[1]*own[2] > maxPixels {
+			return fmt.Errorf("%s has frames of %dx%d, over the limit of %d pixels; take a smaller camera region", path, own[2], own[1], maxPixels)
+		}
 		if shape == nil {
 			shape, s.image = own, image
 			s.about = contents{width: own[2], height: own[1], isUint16: true}

@@ -14,10 +14,7 @@ import (
 	"golang.org/x/image/tiff"
 )
 
-const (
-	maxPicturePixels = 1 << 28
-	maxPixelsPerByte = 1 << 12 // more than Deflate or LZW can pack
-)
+const maxPixelsPerByte = 1 << 12 // more than Deflate or LZW can pack
 
 type pictureFormat struct {
 	name   string
@@ -98,8 +95,8 @@ func (s *pictureStack) survey() (err error) {
 		if config.ColorModel != color.GrayModel && config.ColorModel != color.Gray16Model {
 			return errors.New("it has colour")
 		}
-		if config.Width <= 0 || config.Height <= 0 || int64(config.Width) > min(maxPicturePixels, s.size*maxPixelsPerByte)/int64(config.Height) {
-			return fmt.Errorf("it claims a size of %dx%d", config.Width, config.Height)
+		if config.Width <= 0 || config.Height <= 0 || int64(config.Width) > min(maxPixels, s.size*maxPixelsPerByte)/int64(config.Height) {
+			return fmt.Errorf("it claims a size of %dx%d, which is more than it holds or over the limit of %d pixels", config.Width, config.Height, maxPixels)
 		}
 		if i > 0 && (config.Width != s.about.width || config.Height != s.about.height) {
 			return errors.New("its pages differ in size")

@@ -7,6 +7,9 @@ import (
 	"math"
 )
 
+// maxPixels bounds a frame, at the size of the largest camera that an instrument file may describe.
+const maxPixels = 1 << 28
+
 // Source reads the frames of several files in order, with one file open at a time.
 type Source struct {
 	Width, Height int
@@ -97,6 +100,16 @@ func (s *Source) NextFloat32(dst []float32) error {
 
 // Path returns the file of the latest frame, or the first file before any is read.
 func (s *Source) Path() string { return s.paths[s.index] }
+
+// From returns another reader of the same files, whose next frame is the one of that number.
+func (s *Source) From(frame int) *Source {
+	other := *s
+	other.current, other.index, other.next = nil, 0, frame
+	for other.index < len(s.paths)-1 && other.next >= s.counts[other.index] {
+		other.index, other.next = other.index+1, other.next-s.counts[other.index]
+	}
+	return &other
+}
 
 // Rewind goes back to the first frame.
 func (s *Source) Rewind() {

@@ -32,7 +32,7 @@ save("dark", None, fits.ImageHDU(u16[0]), AOKIND="dark")
 save("turned", u16[0].T)
 save("line", np.arange(5))
 save("none", u16[:0])
-save("rice", None, fits.CompImageHDU(u8[0]))
+save("plio", None, fits.CompImageHDU(u8[0], compression_type="PLIO_1"))
 for kind in "png", "tif":
     Image.fromarray(u8[0]).save("8." + kind)
     Image.fromarray(u16[0]).save("16." + kind)
@@ -112,7 +112,7 @@ func testFormats(t *testing.T) {
 func testRefusals(t *testing.T) {
 	for name, words := range map[string]string{
 		"turned.fits": "is 3x5 but cube.fits is 5x3; take both with the same camera region",
-		"dark.fits":   "is a dark, not raw frames", "line.fits": "no frames", "none.fits": "no frames", "rice.fits": "tile compression",
+		"dark.fits":   "is a dark, not raw frames", "line.fits": "no frames", "none.fits": "no frames", "plio.fits": "tile compression",
 		"absent.png": "no such file", ".": "folder", "rgb.png": "colour", "rgb.tif": "colour", "1.png": "1-bit", "1.tif": "1-bit",
 		"float.tif": "floating-point", "cut.png": "truncated", "cut.tif": "truncated", "imagej.tif": "1 of its 9",
 	} {

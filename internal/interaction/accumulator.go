@@ -3,6 +3,7 @@ package interaction
 import (
 	"math"
 	"slices"
+	"sync"
 )
 
 // Estimator names a way to estimate G.
@@ -22,6 +23,7 @@ type Options struct {
 	Estimator Estimator
 	Delay     float64 // as stated, in frames; NaN if unknown
 	Fixed     bool    // whether that delay is used even if another is measured
+	Parallel  bool    // whether a full window is folded on another core while the next one fills
 }
 
 // Frame is one frame's slopes, and the row sent after it. All values are finite, but for unusable slopes.
@@ -37,7 +39,9 @@ type Frame struct {
 type Accumulator struct {
 	options Options
 	window  *window
-	state   state
+	spare   *window // the one before, which may still be folding; nil if one window serves
+	folding *sync.WaitGroup
+	state   *state
 
 	frames     int
 	last       int64
@@ -60,35 +64,38 @@ type state struct {
 
 // New returns an empty accumulator.
 func New(subs, actuators int, options Options) *Accumulator {
-	const leastWindow = 2048
+	const leastWindow, spareBudget = 2048, 256 << 20 // frames, bytes
 	lags := scanLags
 	if options.Delay > scanLags {
 		lags = int(math.Ceil(options.Delay))
 	}
-	return &Accumulator{
-		options: options, varied: make([]bool, actuators),
-		window: newWindow(subs, actuators, lags+reach+2, max(leastWindow, 5*actuators)),
-		state:  state{scan: newScan(subs, actuators), delay: options.Delay},
+	past, size := lags+reach+2, max(leastWindow, 5*actuators)
+	a := &Accumulator{
+		options: options, varied: make([]bool, actuators), window: newWindow(subs, actuators, past, size),
+		folding: new(sync.WaitGroup), state: &state{scan: newScan(subs, actuators), delay: options.Delay},
 	}
+	if options.Parallel && 16*(subs+actuators)*size <= spareBudget {
+		a.spare = newWindow(subs, actuators, past, size)
+	}
+	return a
 }
 
 // Add takes in a frame.
 func (a *Accumulator) Add(frame *Frame) {
-	w := a.window
 	if a.frames == 0 {
 		a.origin = slices.Clone(frame.Probe)
 	} else {
 		a.describe(frame)
-		gap := min(frame.Number-a.last-1, int64(w.past))
+		gap := min(frame.Number-a.last-1, int64(a.window.past))
 		if frame.Unknown {
 			gap = max(gap, 1)
 		}
 		for range gap {
-			w.skip(!frame.Unknown)
+			a.window.skip(!frame.Unknown)
 			a.foldIfFull()
 		}
 	}
-	w.add(frame)
+	a.window.add(frame)
 	a.frames, a.last = a.frames+1, frame.Number
 	a.foldIfFull()
 }
@@ -97,20 +104,30 @@ func (a *Accumulator) Add(frame *Frame) {
 func (a *Accumulator) describe(frame *Frame) {
 	w := a.window
 	commands, probe := w.commands.RawRowView(w.end-1), w.probes.RawRowView(w.end-1)
+	var size, steps, rests float64
 	for j, u := range frame.Probe {
 		step := u - probe[j]
 		rest := frame.Commands[j] - commands[j] - step
 		a.varied[j] = a.varied[j] || step != 0
-		a.size += (u - a.origin[j]) * (u - a.origin[j])
-		a.step += step * step
-		a.rest += rest * rest
+		size += (u - a.origin[j]) * (u - a.origin[j])
+		steps += step * step
+		rests += rest * rest
 	}
+	a.size, a.step, a.rest = a.size+size, a.step+steps, a.rest+rests
 }
 
 func (a *Accumulator) foldIfFull() {
-	if a.window.full() {
-		a.fold(&a.state)
-		a.window.slide()
+	switch {
+	case !a.window.full():
+	case a.spare == nil:
+		a.fold(a.state)
+		a.window.follow(a.window)
+	default:
+		a.folding.Wait()
+		now := *a // the window and the pattern's sums, as they are at this frame
+		a.window, a.spare = a.spare, a.window
+		a.window.follow(a.spare)
+		a.folding.Go(func() { now.fold(now.state) })
 	}
 }
 
@@ -200,7 +217,8 @@ func (a *Accumulator) firstFit(delay float64) *fit {
 
 // finish returns the state as it would be if the stream ended here.
 func (a *Accumulator) finish() *state {
-	s := a.state
+	a.folding.Wait()
+	s := *a.state
 	if a.window.end == a.window.past {
 		return &s
 	}

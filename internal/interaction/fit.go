@@ -61,6 +61,7 @@ func (f *fit) survey(b *block, weight float64, fitted bool) {
 	residual := f.predictor.times(rowsOf(b.x, 0, b.rows), mat.DenseCopyOf(f.latest.gain.T()))
 	residual.Sub(rowsOf(b.y, 0, b.rows), residual)
 	present := b.y // from here on, 1 where there is a residual
+	complete := true
 	for sub := range f.subs {
 		// A fit absorbs some of the noise in its own equations, and adds its own error to others.
 		absorbed := float64(f.width) / float64(max(min(f.count-f.lost[sub], f.basis), 1))
@@ -72,11 +73,15 @@ func (f *fit) survey(b *block, weight float64, fitted bool) {
 			if b.usable[row*f.subs+sub] && absorbed < 1 {
 				scale, count = 1/math.Sqrt(1-absorbed), 1
 			}
+			complete = complete && count == 1
 			for i := 2 * sub; i < 2*sub+2; i++ {
 				residual.Set(row, i, scale*residual.At(row, i))
 				present.Set(row, i, count)
 			}
 		}
+	}
+	for lag := 0; complete && lag < min(noiseLags, b.rows); lag++ {
+		floats.AddConst(weight*float64(b.rows-lag), f.pairs.RawRowView(lag))
 	}
 	for row := range b.rows {
 		z := b.z.RawRowView(row)[:f.actuators]
@@ -85,7 +90,9 @@ func (f *fit) survey(b *block, weight float64, fitted bool) {
 		}
 		for lag := range min(noiseLags, row+1) {
 			addProducts(f.gamma.RawRowView(lag), weight, residual.RawRowView(row), residual.RawRowView(row-lag))
-			addProducts(f.pairs.RawRowView(lag), weight, present.RawRowView(row), present.RawRowView(row-lag))
+			if !complete {
+				addProducts(f.pairs.RawRowView(lag), weight, present.RawRowView(row), present.RawRowView(row-lag))
+			}
 			f.rho[lag] += weight * floats.Dot(z, b.z.RawRowView(row - lag)[:f.actuators])
 		}
 	}

@@ -36,10 +36,11 @@ func (w *window) usableAt(slot int) []bool { return w.usable[slot*w.subs:][:w.su
 
 func (w *window) add(frame *Frame) {
 	slopes, usable := w.slopes.RawRowView(w.end), w.usableAt(w.end)
-	clear(slopes)
-	for sub := range usable {
-		if usable[sub] = frame.Usable[sub]; usable[sub] {
-			copy(slopes[2*sub:2*sub+2], frame.Slopes[2*sub:])
+	copy(slopes, frame.Slopes)
+	copy(usable, frame.Usable)
+	for sub, ok := range usable {
+		if !ok {
+			slopes[2*sub], slopes[2*sub+1] = 0, 0
 		}
 	}
 	w.commands.SetRow(w.end, frame.Commands)
@@ -50,25 +51,25 @@ func (w *window) add(frame *Frame) {
 
 // skip adds a frame without slopes. The mirror kept its last row, unless that is not known.
 func (w *window) skip(known bool) {
-	w.copySlot(w.end, w.end-1)
+	w.copySlot(w.end, w, w.end-1)
 	w.measured[w.end], w.known[w.end] = false, known && w.known[w.end-1]
 	w.end++
 }
 
-// slide makes the latest slots the past.
-func (w *window) slide() {
+// follow starts afresh, with the latest slots of a full window, which may be w itself, as the past.
+func (w *window) follow(full *window) {
 	for slot := range w.past {
-		w.copySlot(slot, w.end-w.past+slot)
+		w.copySlot(slot, full, full.end-w.past+slot)
 	}
 	w.end = w.past
 }
 
-func (w *window) copySlot(to, from int) {
-	for _, m := range []*mat.Dense{w.slopes, w.commands, w.probes} {
-		m.SetRow(to, m.RawRowView(from))
-	}
-	copy(w.usableAt(to), w.usableAt(from))
-	w.measured[to], w.known[to] = w.measured[from], w.known[from]
+func (w *window) copySlot(to int, source *window, from int) {
+	w.slopes.SetRow(to, source.slopes.RawRowView(from))
+	w.commands.SetRow(to, source.commands.RawRowView(from))
+	w.probes.SetRow(to, source.probes.RawRowView(from))
+	copy(w.usableAt(to), source.usableAt(from))
+	w.measured[to], w.known[to] = source.measured[from], source.known[from]
 }
 
 // before returns the measured slot from which slot t is differenced, if t is measured and there is one.

@@ -153,9 +153,6 @@ func (r repeating) ReadAt(dst []byte, offset int64) (int, error) {
 }
 
 func TestEndlessExtensions(t *testing.T) {
-	if testing.Short() {
-		t.Skip("reads a quarter of a million headers")
-	}
 	_, err := OpenReader("x.fits", repeating{handMade("", strings.Split(bareHead, "\n")...), handMade("", "XTENSION= 'IMAGE'", "BITPIX  = 8", "NAXIS   = 0")})
 	wantError(t, err, "x.fits", "limit of 262144 HDUs")
 }

@@ -3,6 +3,8 @@ package fits
 import (
 	"encoding/binary"
 	"math"
+
+	"github.com/aokit/aokit/internal/byteswap"
 )
 
 const uint16Zero = 1 << 15 // FITS stores an unsigned 16-bit value less this
@@ -116,12 +118,8 @@ func (e *encoding) toFloat32(dst []float32, raw []byte) {
 // toUint16 returns the first value that does not fit, if there is one.
 func (e *encoding) toUint16(dst []uint16, raw []byte) (misfit float64, ok bool) {
 	if e.isUint16() && !e.hasBlank {
-		for ; len(dst) >= 16 && len(raw) >= 32; dst, raw = dst[16:], raw[32:] {
-			fourUint16((*[4]uint16)(dst), raw)
-			fourUint16((*[4]uint16)(dst[4:]), raw[8:])
-			fourUint16((*[4]uint16)(dst[8:]), raw[16:])
-			fourUint16((*[4]uint16)(dst[12:]), raw[24:])
-		}
+		byteswap.Uint16(dst, raw, uint16Zero)
+		return 0, true
 	}
 	if e.bitpix == 8 && e.unscaled() && !e.hasBlank {
 		for i, value := range raw[:len(dst)] {
@@ -137,14 +135,6 @@ func (e *encoding) toUint16(dst []uint16, raw []byte) (misfit float64, ok bool) 
 		dst[i] = uint16(value)
 	}
 	return 0, true
-}
-
-// fourUint16 swaps the bytes of four values in one word, which the compiler then stores at once.
-func fourUint16(dst *[4]uint16, raw []byte) {
-	const low = 0x00ff_00ff_00ff_00ff
-	four := binary.LittleEndian.Uint64(raw)
-	four = (four>>8&low | four&low<<8) ^ 0x8000_8000_8000_8000
-	dst[0], dst[1], dst[2], dst[3] = uint16(four), uint16(four>>16), uint16(four>>32), uint16(four>>48)
 }
 
 // toInt64 returns the first value that does not fit, if there is one.

@@ -112,7 +112,7 @@ func (h *HDU) readLayout() (err error) {
 func (h *HDU) checkEmptyShape() error {
 	others := slices.DeleteFunc(slices.Clone(h.shape), func(length int) bool { return length == 0 })
 	if n, _ := elements(others...); len(others) < len(h.shape) && n > maxEmptySize {
-		return h.errorf("holds no data, under the implausible shape %v; check that it is the right file", h.shape)
+		return h.errorf("holds no data: it has an axis of length zero in the implausible shape %v, which is not supported; check that it is the right file", h.shape)
 	}
 	return nil
 }

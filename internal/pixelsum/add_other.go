@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package pixelsum
+
+func (s *Sums) addVectors([]uint16, int, int) int { return 0 }
