@@ -26,8 +26,12 @@ func (d *Detector) Write(path, command string) error {
 	})
 }
 
-// ReadDetector reads a detector product, or the copy of one in a recording.
+// ReadDetector reads a detector product, ScientificDetectors.jl's preprocessing parameters, or the copy of either
+// in a recording.
 func ReadDetector(path string) (*Detector, error) {
+	if d, err := readPreprocessing(path); d != nil || err != nil {
+		return d, err
+	}
 	file, origin, err := openOrCopy(path, product.Detector, "A")
 	if err != nil {
 		return nil, err

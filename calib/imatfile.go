@@ -52,7 +52,7 @@ func (m *Imat) Write(path, command string) error {
 var imatExtensions = []string{"IMAT", "DENSE", "ERROR"}
 
 // ReadImat reads an interaction-matrix product, the matrix that a recording used, or a bare 2-D image from
-// elsewhere. The last may have any shape, which the caller must check against its own sizes.
+// elsewhere. The last comes as it is stored: call [Imat.Arrange], and check its shape.
 func ReadImat(path string) (*Imat, error) {
 	kind, err := product.Kind(path)
 	if err != nil {
@@ -124,7 +124,7 @@ func readBareImat(path string) (*Imat, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Imat{Origin: Origin{Name: path}, Delay: math.NaN()}
+	m := &Imat{Origin: Origin{Name: path}, Delay: math.NaN(), bare: true}
 	if stated, ok := file.Header.Float("DELAY"); ok {
 		m.Delay = stated
 	}

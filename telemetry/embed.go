@@ -56,7 +56,13 @@ func (c calibrations) with(inputs []product.Input) (held calibrations, opened []
 			}
 			opened = append(opened, file)
 			switch file.ID {
-			case "": // a bare matrix or a recording's, which IMAT holds already
+			case "": // a bare matrix or a recording's, which IMAT holds already, or another program's detector
+				if hdu := product.Named(file.File, product.Preprocessing); hdu != nil && input.Role == product.Detector {
+					if hash, _ := product.Hash(input.Name); file.Kind == "" && hash != input.Hash {
+						return nil, opened, fmt.Errorf("%s has changed since it was loaded; start again", input.Name)
+					}
+					hdus = []*fits.HDU{hdu}
+				}
 			case input.Hash:
 				hdus = file.HDUs()
 			default:

@@ -65,6 +65,9 @@ func extract(path, role string, hdus []*fits.HDU) error {
 		return err
 	}
 	defer w.Abort()
+	if hdus[0].IsImage() { // another program's detector, which is one cube
+		return cmp.Or(w.Copy(role, hdus[0]), w.Commit())
+	}
 	err = w.WritePrimary(hdus[0].Header)
 	for _, hdu := range hdus[1:] {
 		name := hdu.Name

@@ -9,19 +9,21 @@ import (
 
 	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/internal/frames"
 )
 
 var detectorCommand = command.Command{
 	Name:    "detector",
 	Summary: "fit each pixel's bias, response, gain and read noise",
 	Details: "Writes the parameters of value = (raw - B)·A and precision = Q/(max(value, 0) + R). The dark and the\n" +
-		"flats are products or files of raw frames. Without them, it takes a dark and a flat at each lamp level.\n\n" +
+		"flats are products, or raw frames in files or folders. Without them, it takes a dark and a flat at each lamp level.\n\n" +
 		"aocal detector --dark dark.fits --flat flat1.fits flat2.fits -o detector.fits",
 	From:   "in place of --dark and --flat, these `FILES` of darks and flats, sorted as by aocal all",
 	Output: "detector.fits",
 	Flags: []cli.Flag{
 		command.File("dark", "the dark `FILE`"),
 		command.Files("flat", "flat `FILES`, one for each level of light"),
+		&cli.StringFlag{Name: "preprocessing", Usage: "also write ScientificDetectors.jl's preprocessing parameters to `FILE`"},
 		stackFramesFlag,
 	},
 	Run: runDetector,
@@ -30,7 +32,10 @@ var detectorCommand = command.Command{
 func runDetector(call *command.Call) error {
 	var dark *calib.Stack
 	var flats []*calib.Stack
-	var err error
+	err := checkPreprocessing(call)
+	if err != nil {
+		return err
+	}
 	if len(call.From) > 0 {
 		dark, flats, err = sortStacks(call)
 	} else if call.IsSet("dark") || call.IsSet("flat") {
@@ -54,6 +59,11 @@ func runDetector(call *command.Call) error {
 	if err := detector.Write(call.Output, call.Line); err != nil {
 		return err
 	}
+	if call.IsSet("preprocessing") {
+		if err := detector.WritePreprocessing(call.String("preprocessing")); err != nil {
+			return err
+		}
+	}
 	warnAll(call, detector.Warnings)
 	return call.Report(detectorReport{
 		File: call.Output, ID: detector.ID, Gain: detector.Gain, ReadNoise: detector.ReadNoise, Bias: detector.Bias,
@@ -61,22 +71,38 @@ func runDetector(call *command.Call) error {
 	})
 }
 
+// checkPreprocessing refuses, before any work is done, a second output that cannot be written or would replace an input.
+func checkPreprocessing(call *command.Call) error {
+	if !call.IsSet("preprocessing") {
+		return nil
+	}
+	path := call.String("preprocessing")
+	for _, word := range append(call.StringSlice("flat"), call.String("dark")) {
+		inputs, _, _ := frames.List(word) // reading them reports a failure
+		if err := call.KeepInputs(path, inputs...); err != nil {
+			return err
+		}
+	}
+	return call.CheckExtraOutput(path, new(calib.Set))
+}
+
 // loadStacks reads the flats, and the dark if --dark names one.
 func loadStacks(call *command.Call, flatPaths []string) (dark *calib.Stack, flats []*calib.Stack, err error) {
 	if err := refuseWithFiles(call, "frames"); err != nil {
 		return nil, nil, err
 	}
+	var files sortedFiles
 	if call.IsSet("dark") {
-		if dark, err = calib.LoadDark(call.Context.Context, call.String("dark")); err != nil {
+		if files.darks, err = call.Expand(call.String("dark")); err != nil {
 			return nil, nil, err
 		}
 	}
-	for _, path := range flatPaths {
-		flat, err := calib.LoadFlat(call.Context.Context, path)
-		if err != nil {
-			return nil, nil, err
-		}
-		flats = append(flats, flat)
+	if flatPaths, err = call.Expand(flatPaths...); err != nil {
+		return nil, nil, err
+	}
+	files.flats = groupFlats(flatPaths)
+	if dark, flats, err = files.reduceStacks(call); err != nil {
+		return nil, nil, err
 	}
 	if call.Configured {
 		for _, stack := range slices.Concat(flats, []*calib.Stack{dark}) {

@@ -14,7 +14,7 @@ import (
 	"github.com/aokit/aokit/io/fits"
 )
 
-const sortingHelp = "With --from, each file's IMAGETYP or else its name must say dark, flat (or lamp) or reference; telemetry is\n" +
+const sortingHelp = "With --from, each file's IMAGETYP, name or folder must say dark, flat (or lamp) or reference; telemetry is\n" +
 	"recognised by itself. A cube is one flat, and so are single frames whose names differ only in a last number."
 
 // sortedFiles are a night's files, by what they show.
@@ -27,9 +27,10 @@ func sortFiles(call *command.Call) (*sortedFiles, error) {
 	if err := refuseWithFiles(call, "frames"); err != nil {
 		return nil, err
 	}
-	files, series := new(sortedFiles), make(map[string]int)
+	files := new(sortedFiles)
+	var flats []string
 	for _, path := range call.From {
-		role, single, err := roleOf(path)
+		role, err := roleOf(path)
 		if err != nil {
 			return nil, err
 		}
@@ -41,41 +42,48 @@ func sortFiles(call *command.Call) (*sortedFiles, error) {
 		case product.Reference:
 			files.reference = append(files.reference, path)
 		default:
-			name := path
-			if single {
-				name = strings.TrimRight(strings.TrimSuffix(path, filepath.Ext(path)), "0123456789")
-			}
-			if _, known := series[name]; !known {
-				series[name], files.flats = len(files.flats), append(files.flats, nil)
-			}
-			files.flats[series[name]] = append(files.flats[series[name]], path)
+			flats = append(flats, path)
 		}
 	}
-	if len(files.darks) == 0 || len(files.flats) == 0 {
+	if files.flats = groupFlats(flats); len(files.darks) == 0 || len(files.flats) == 0 {
 		return nil, errors.New("--from needs both darks and flats; give files whose IMAGETYP or name says so")
 	}
 	return files, nil
 }
 
-// roleOf says what a file shows, and whether it is a single frame.
-func roleOf(path string) (role string, single bool, err error) {
+// groupFlats makes one flat of each cube or product, and of each numbered series of single frames.
+func groupFlats(paths []string) (flats [][]string) {
+	series := make(map[string]int)
+	for _, path := range paths {
+		name := path
+		if source, err := frames.Open([]string{path}); err == nil && source.Count == 1 {
+			name = frames.Series(path)
+		}
+		if _, known := series[name]; !known {
+			series[name], flats = len(flats), append(flats, nil)
+		}
+		flats[series[name]] = append(flats[series[name]], path)
+	}
+	return flats
+}
+
+// roleOf says what a file shows.
+func roleOf(path string) (string, error) {
 	label := ""
 	if file, err := fits.Open(path); err == nil {
 		kind, isTelemetry := product.KindOf(file), file.Has("COMMANDS") || file.Has("FRAMES")
 		label, _ = file.Primary().Header.Text("IMAGETYP")
 		_ = file.Close()
 		if isTelemetry {
-			return product.Telemetry, false, nil
+			return product.Telemetry, nil
 		} else if kind == product.Dark || kind == product.Flat {
-			return kind, false, nil
+			return kind, nil
 		}
 	}
-	source, err := frames.Open([]string{path})
-	if err != nil {
-		return "", false, err
+	if _, err := frames.Open([]string{path}); err != nil {
+		return "", err
 	}
-	defer source.Close()
-	for _, text := range []string{label, filepath.Base(path)} {
+	for _, text := range []string{label, filepath.Base(path), folderLabel(path)} {
 		var roles []string
 		for word, role := range map[string]string{"dark": product.Dark, "flat": product.Flat, "lamp": product.Flat, "ref": product.Reference} {
 			if strings.Contains(strings.ToLower(text), word) && !slices.Contains(roles, role) {
@@ -83,30 +91,47 @@ func roleOf(path string) (role string, single bool, err error) {
 			}
 		}
 		if len(roles) == 1 {
-			return roles[0], source.Count == 1, nil
+			return roles[0], nil
 		}
 	}
-	return "", false, fmt.Errorf("%s: neither its IMAGETYP nor its name says one of dark, flat or reference; rename it, or run the steps one by one", path)
+	return "", fmt.Errorf("%s: neither its IMAGETYP nor its name says one of dark, flat or reference; rename it, or run the steps one by one", path)
+}
+
+// folderLabel returns the name of a file's folder if that is only a role, as in darks or flat_2.
+func folderLabel(path string) string {
+	name := strings.TrimRight(strings.ToLower(filepath.Base(filepath.Dir(path))), "s0123456789_-. ")
+	if slices.Contains([]string{"dark", "flat", "lamp", "ref", "reference"}, name) {
+		return name
+	}
+	return ""
+}
+
+func isProduct(paths []string) bool {
+	kind, _ := product.Kind(paths[0])
+	return len(paths) == 1 && kind != "" && kind != product.Pixels
+}
+
+func (f *sortedFiles) reduceDark(call *command.Call) (*calib.Stack, error) {
+	if isProduct(f.darks) {
+		return calib.LoadDark(call.Context.Context, f.darks[0])
+	}
+	return calib.ReduceDark(call.Context.Context, f.darks, configuredFullScale(call), call.Progress)
+}
+
+func (f *sortedFiles) reduceFlat(call *command.Call, index int) (*calib.Stack, error) {
+	if isProduct(f.flats[index]) {
+		return calib.LoadFlat(call.Context.Context, f.flats[index][0])
+	}
+	return calib.ReduceFlat(call.Context.Context, f.flats[index], configuredFullScale(call), call.Progress)
 }
 
 func (f *sortedFiles) reduceStacks(call *command.Call) (dark *calib.Stack, flats []*calib.Stack, err error) {
-	ctx, fullScale := call.Context.Context, configuredFullScale(call)
-	isProduct := func(paths []string) bool {
-		kind, _ := product.Kind(paths[0])
-		return len(paths) == 1 && kind != ""
-	}
-	if isProduct(f.darks) {
-		dark, err = calib.LoadDark(ctx, f.darks[0])
-	} else {
-		dark, err = calib.ReduceDark(ctx, f.darks, fullScale, call.Progress)
+	if len(f.darks) > 0 {
+		dark, err = f.reduceDark(call)
 	}
 	flats = make([]*calib.Stack, len(f.flats))
 	for i := 0; i < len(flats) && err == nil; i++ {
-		if isProduct(f.flats[i]) {
-			flats[i], err = calib.LoadFlat(ctx, f.flats[i][0])
-		} else {
-			flats[i], err = calib.ReduceFlat(ctx, f.flats[i], fullScale, call.Progress)
-		}
+		flats[i], err = f.reduceFlat(call, i)
 	}
 	return dark, flats, err
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/cmd/internal/report"
 	"github.com/aokit/aokit/control"
@@ -32,6 +31,7 @@ var reportCommand = command.Command{
 func analysisFlags() []cli.Flag {
 	return []cli.Flag{
 		command.File("imat", "interaction matrix `FILE`: a product or a 2-D image (default: the recording's)"),
+		command.ImatLayoutFlag(),
 		&cli.Float64Flag{Name: "delay", Usage: "the loop's delay was `X` frames", DefaultText: "the recording's"},
 	}
 }
@@ -54,7 +54,7 @@ func analysedPlant(call *command.Call, recorded *telemetry.Header) (control.Plan
 	if !call.IsSet("imat") {
 		return plant, nil
 	}
-	imat, err := calib.ReadImat(call.String("imat"))
+	imat, err := call.ReadImat(recorded.Subs)
 	if err != nil {
 		return plant, err
 	}

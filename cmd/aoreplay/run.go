@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
 	"math"
 	"os"
@@ -10,10 +9,10 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/delay"
+	"github.com/aokit/aokit/internal/textfile"
 	"github.com/aokit/aokit/telemetry"
 )
 
@@ -27,6 +26,7 @@ var runCommand = command.Command{
 	Output: "replay.fits",
 	Flags: slices.Concat(sourceFlags(), []cli.Flag{
 		command.File("imat", "interaction matrix `FILE`: a product or a 2-D image (default: the recording's)"),
+		command.ImatLayoutFlag(),
 		&cli.Float64Flag{Name: "delay", Usage: "the loop's delay was `X` frames", DefaultText: "the recording's"},
 		&cli.BoolFlag{Name: "pixels", Usage: "measure the slopes again, in the recording's pixel frames", DisableDefaultText: true},
 	}, command.ControllerFlags()),
@@ -104,7 +104,7 @@ func replayOptions(call *command.Call, recorded *telemetry.Header) (telemetry.Re
 		return options, fmt.Errorf("%s has DELAY = %g, but no loop answers in less than a frame; give --delay", call.From[0], plant.Delay)
 	}
 	if call.IsSet("imat") {
-		imat, err := calib.ReadImat(options.ImatPath)
+		imat, err := call.ReadImat(recorded.Subs)
 		if err != nil {
 			return options, err
 		}
@@ -124,11 +124,14 @@ func configOver(call *command.Call, settings instrument.Controller) (instrument.
 		return call.Instrument.Controller, call.Instrument.Mirror.Delay, nil
 	}
 	text, err := os.ReadFile(path)
+	if err == nil {
+		text, err = textfile.Decode(text)
+	}
 	if err != nil {
 		return settings, 0, err
 	}
 	given := instrument.Instrument{Controller: settings, Mirror: instrument.MirrorSettings{Delay: math.NaN()}}
-	if err := toml.Unmarshal(bytes.TrimPrefix(text, []byte("\ufeff")), &given); err != nil {
+	if err := toml.Unmarshal(text, &given); err != nil {
 		return settings, 0, fmt.Errorf("%s: %w", path, err)
 	}
 	return given.Controller, given.Mirror.Delay, nil

@@ -1,11 +1,35 @@
 package command
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/aokit/aokit/internal/frames"
 )
+
+// Expand replaces each folder or glob among the words by its files, and refuses an output that is one of them.
+func (c *Call) Expand(words ...string) ([]string, error) {
+	var all []string
+	for _, word := range words {
+		paths, passed, err := frames.List(word)
+		if err != nil {
+			return nil, err
+		}
+		passed = slices.DeleteFunc(passed, func(path string) bool { return sameFile(path, c.Output) })
+		if len(passed) > 0 {
+			names := passed[0]
+			if len(passed) > 1 {
+				names += fmt.Sprintf(" and %d more", len(passed)-1)
+			}
+			c.Warn("passing over " + names + ", as products or previews; name a file to have it read")
+		}
+		all = append(all, paths...)
+	}
+	return all, c.KeepInputs(c.Output, all...)
+}
 
 // arrange rewrites a sub-command's words into the only order that the flag parser takes: the flag is
 // repeated before each file of a list, and operands go last.

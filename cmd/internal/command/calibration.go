@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aokit/aokit/calib"
+	"github.com/aokit/aokit/cmd/internal/archive"
 	"github.com/aokit/aokit/internal/atomicfile"
 )
 
@@ -32,7 +33,7 @@ type Products struct{ Detector, Geometry, Imat, Reference Need }
 
 // Flags returns the flags that name the products, and the one that chooses the sensor.
 func (p Products) Flags() []cli.Flag {
-	flags := []cli.Flag{&cli.StringFlag{Name: "calibration", Value: ".", Usage: "`FOLDER` of the products, as aocal all leaves it"}}
+	flags := []cli.Flag{&cli.StringFlag{Name: "calibration", Value: ".", Usage: "`FOLDER` of the products, or of the link latest that aocal all leaves"}}
 	add := func(need Need, name, noun string) {
 		if need == IfNamed {
 			flags = append(flags, File(name, noun+" `FILE`"))
@@ -43,6 +44,9 @@ func (p Products) Flags() []cli.Flag {
 	add(p.Detector, "detector", "detector")
 	add(p.Geometry, "geometry", "geometry")
 	add(p.Imat, "imat", "interaction matrix")
+	if p.Imat != Unused {
+		flags = append(flags, ImatLayoutFlag())
+	}
 	add(p.Reference, "reference", "reference")
 	if p.Imat != Unused || p.Reference != Unused {
 		flags = append(flags, &cli.BoolFlag{
@@ -50,6 +54,43 @@ func (p Products) Flags() []cli.Flag {
 		})
 	}
 	return append(flags, SensorFlag())
+}
+
+// ImatLayoutFlag returns the flag that says how a bare interaction matrix is stored.
+func ImatLayoutFlag() cli.Flag {
+	return &cli.StringFlag{
+		Name: "imat-layout", DefaultText: "as its sizes and structure show",
+		Usage: "`ORDER` of a bare matrix's slopes: pairs (x, y, x, y) or planes (all x, then all y), with -transposed after it if rows are actuators",
+	}
+}
+
+// ReadImat reads the matrix that --imat names, for work on a recording of so many sub-apertures.
+func (c *Call) ReadImat(subs int) (*calib.Imat, error) {
+	imat, err := calib.ReadImat(c.String("imat"))
+	if err != nil {
+		return nil, err
+	}
+	assumed, err := imat.Arrange(subs, c.String("imat-layout"))
+	if assumed != "" {
+		c.Warn(assumed + "; pairs is assumed")
+	}
+	c.warnAll(imat.Warnings)
+	return imat, err
+}
+
+// arrangeForMirror assumes nothing of the layout, because a matrix in the wrong order drives a mirror to its limits.
+func arrangeForMirror(set *calib.Set, layout string) error {
+	assumed, err := set.Imat.Arrange(len(set.Geometry.Centres), layout)
+	if assumed != "" {
+		return errors.New(assumed)
+	}
+	return err
+}
+
+func (c *Call) warnAll(warnings []string) {
+	for _, warning := range warnings {
+		c.Warn(warning)
+	}
 }
 
 // SensorFlag returns the flag that [Call.ApplySensor] reads.
@@ -76,6 +117,11 @@ func (c *Call) ReadProducts(p Products) (*calib.Set, error) {
 	readProduct(c, &err, p.Geometry, "geometry", calib.GeometryFile, &set.Geometry, calib.ReadGeometry)
 	readProduct(c, &err, p.Imat, "imat", calib.ImatFile, &set.Imat, calib.ReadImat)
 	readProduct(c, &err, p.Reference, "reference", calib.ReferenceFile, &set.Reference, calib.ReadReference)
+	if err == nil && set.Imat != nil {
+		if err = arrangeForMirror(set, c.String("imat-layout")); err == nil {
+			c.warnAll(set.Imat.Warnings)
+		}
+	}
 	if err == nil {
 		err = set.CheckSizes()
 	}
@@ -96,7 +142,7 @@ func readProduct[T calib.Detector | calib.Geometry | calib.Imat | calib.Referenc
 	}
 	path := c.String(flag)
 	if !c.IsSet(flag) {
-		path = filepath.Join(c.String("calibration"), file)
+		path = filepath.Join(archive.Holding(c.String("calibration"), file), file)
 		_, failure := os.Stat(path)
 		absent := errors.Is(failure, fs.ErrNotExist)
 		if absent && need == Required {
@@ -119,7 +165,10 @@ func ReadFolder(folder string) (set *calib.Set, err error) {
 	set.Geometry, errs[1] = calib.ReadGeometry(filepath.Join(folder, calib.GeometryFile))
 	set.Imat, errs[2] = calib.ReadImat(filepath.Join(folder, calib.ImatFile))
 	set.Reference, errs[3] = calib.ReadReference(filepath.Join(folder, calib.ReferenceFile))
-	return set, cmp.Or(errs[:]...)
+	if err := cmp.Or(errs[:]...); err != nil {
+		return set, err
+	}
+	return set, arrangeForMirror(set, "")
 }
 
 // CheckExtraOutput refuses a file besides -o that cannot be written, or would replace one that is in use.

@@ -31,11 +31,14 @@ type Call struct {
 func newCall(ctx *cli.Context) (*Call, error) {
 	call := &Call{
 		Context: ctx, Instrument: instrument.Themis(), Configured: ctx.IsSet("config"),
-		From: ctx.StringSlice("from"), Output: ctx.String("output"),
-		Line: product.CommandLine(append([]string{ctx.App.Name}, os.Args[1:]...)),
+		Output: ctx.String("output"),
+		Line:   product.CommandLine(append([]string{ctx.App.Name}, os.Args[1:]...)),
+	}
+	var err error
+	if call.From, err = call.Expand(ctx.StringSlice("from")...); err != nil {
+		return nil, err
 	}
 	if call.Configured {
-		var err error
 		if call.Instrument, err = instrument.Load(ctx.String("config")); err != nil {
 			return nil, err
 		}
