@@ -1,10 +1,9 @@
 package calib
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/aokit/aokit/instrument"
@@ -12,16 +11,21 @@ import (
 
 // The names of a calibration's products within its folder.
 const (
+	DarkFile      = "dark.fits"
 	DetectorFile  = "detector.fits"
 	GeometryFile  = "geometry.fits"
 	ImatFile      = "imat.fits"
 	ReferenceFile = "reference.fits"
 )
 
+// FlatFile returns the name of a calibration's flat, counting from 0.
+func FlatFile(index int) string { return fmt.Sprintf("flat%d.fits", index+1) }
+
 // Sequence says where the steps of a whole calibration get their data. Imat and Reference are given the
 // calibrations so far, and may be nil.
 type Sequence struct {
-	Stacks    func() (dark *Stack, flats []*Stack, err error)
+	Dark      func() (*Stack, error)
+	Flats     []func() (*Stack, error)
 	Geometry  GeometryOptions
 	Imat      func(*Set) (*Imat, error)
 	Reference func(*Set) (*Reference, error)
@@ -44,10 +48,13 @@ func AcquireStacks(ctx context.Context, in *instrument.Instrument, devices instr
 
 // Acquisition returns the sequence that takes everything from the devices.
 func Acquisition(ctx context.Context, in *instrument.Instrument, devices instrument.Devices, progress Progress) Sequence {
+	var flats []func() (*Stack, error)
+	for _, level := range in.Calibration.LampLevels {
+		flats = append(flats, func() (*Stack, error) { return AcquireFlat(ctx, in, devices, level, progress) })
+	}
 	return Sequence{
-		Stacks: func() (*Stack, []*Stack, error) {
-			return AcquireStacks(ctx, in, devices, in.Calibration.LampLevels, progress)
-		},
+		Dark:      func() (*Stack, error) { return AcquireDark(ctx, in, devices, progress) },
+		Flats:     flats,
 		Geometry:  GeometryOptions{Instrument: in, Strict: true},
 		Imat:      func(set *Set) (*Imat, error) { return set.AcquireImat(ctx, in, devices, ImatAcquisition{}, progress) },
 		Reference: func(set *Set) (*Reference, error) { return AcquireReference(ctx, in, devices, set, progress) },
@@ -72,62 +79,39 @@ func (s *Set) AcquireImat(ctx context.Context, in *instrument.Instrument, device
 // Run makes every product and writes it into a folder, which it creates if need be. The products appear only
 // once all have been made, so a failure leaves an earlier calibration whole. It returns their origins too.
 func (q Sequence) Run(ctx context.Context, folder, command string) (*Set, []Origin, error) {
-	_, missing := os.Stat(folder)
-	err := os.MkdirAll(folder, 0o777)
-	out := staging{folder: folder, command: command}
-	if err == nil {
-		out.stage, err = os.MkdirTemp(folder, ".unfinished-")
-	}
+	draft, err := OpenDraft(folder, "", 0)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%w; choose a folder that you can write to", err)
+		return nil, nil, err
 	}
-	set, err := q.run(&out)
-	if err == nil {
-		err = ctx.Err()
+	defer draft.Close()
+	defer draft.Discard()
+	if err := q.Fill(ctx, draft, folder, command); err != nil {
+		return nil, nil, err
 	}
-	if err == nil {
-		err = out.publish()
-	}
-	if _ = os.RemoveAll(out.stage); err != nil && missing != nil {
-		_ = os.Remove(folder)
-	}
-	return set, out.made, err
+	return &draft.Set, draft.Made, draft.Publish(folder)
 }
 
-func (q Sequence) run(out *staging) (*Set, error) {
-	dark, flats, err := q.Stacks()
-	if err != nil {
-		return nil, err
+// Fill makes the products that a draft lacks. They name each other as if they were in the given folder.
+func (q Sequence) Fill(ctx context.Context, draft *Draft, folder, command string) error {
+	d := &drafting{Draft: draft, folder: folder, command: command}
+	d.Dark = step(d, DarkFile, func(path string) (*Stack, error) { return LoadDark(ctx, path) }, q.Dark)
+	for i, take := range q.Flats {
+		d.Flats = append(d.Flats, step(d, FlatFile(i), func(path string) (*Stack, error) { return LoadFlat(ctx, path) }, take))
 	}
-	out.write("dark.fits", &dark.Origin, dark.Write)
-	for i, flat := range flats {
-		out.write(fmt.Sprintf("flat%d.fits", i+1), &flat.Origin, flat.Write)
+	d.Detector = step(d, DetectorFile, ReadDetector, func() (*Detector, error) { return FitDetector(d.Dark, d.Flats) })
+	d.Geometry = step(d, GeometryFile, ReadGeometry, func() (*Geometry, error) {
+		return FindGeometry(clearestFlat(d.Flats), d.Dark, q.Geometry)
+	})
+	if q.Imat != nil {
+		d.Imat = step(d, ImatFile, ReadImat, func() (*Imat, error) { return q.Imat(&d.Set) })
 	}
-	set := new(Set)
-	if set.Detector, err = FitDetector(dark, flats); err != nil {
-		return nil, err
+	if q.Reference != nil {
+		d.Reference = step(d, ReferenceFile, ReadReference, func() (*Reference, error) { return q.Reference(&d.Set) })
 	}
-	out.write(DetectorFile, &set.Detector.Origin, set.Detector.Write)
-	if set.Geometry, err = FindGeometry(clearestFlat(flats), dark, q.Geometry); err != nil {
-		return nil, err
+	if err := cmp.Or(d.err, ctx.Err()); err != nil {
+		return err
 	}
-	out.write(GeometryFile, &set.Geometry.Origin, set.Geometry.Write)
-	if q.Imat != nil && out.err == nil {
-		if set.Imat, err = q.Imat(set); err != nil {
-			return nil, err
-		}
-		out.write(ImatFile, &set.Imat.Origin, set.Imat.Write)
-	}
-	if q.Reference != nil && out.err == nil {
-		if set.Reference, err = q.Reference(set); err != nil {
-			return nil, err
-		}
-		out.write(ReferenceFile, &set.Reference.Origin, set.Reference.Write)
-	}
-	if out.err != nil {
-		return nil, out.err
-	}
-	return set, set.CheckSizes()
+	return d.CheckSizes()
 }
 
 // clearestFlat returns the flat with the most light. Clipping does not move a sub-image's edges unevenly.
@@ -141,33 +125,4 @@ func clearestFlat(flats []*Stack) *Stack {
 		return sum
 	}
 	return slices.MaxFunc(flats, func(a, b *Stack) int { return int(light(a) - light(b)) })
-}
-
-// staging collects products in a hidden folder. It keeps the first failure.
-type staging struct {
-	folder, stage, command string
-	made                   []Origin
-	err                    error
-}
-
-func (s *staging) write(name string, origin *Origin, write func(path, command string) error) {
-	if s.err == nil {
-		s.err = write(filepath.Join(s.stage, name), s.command)
-		origin.Name = filepath.Join(s.folder, name) // as later products will know it
-		s.made = append(s.made, *origin)
-	}
-}
-
-func (s *staging) publish() error {
-	for _, origin := range s.made {
-		if info, err := os.Stat(origin.Name); err == nil && !info.Mode().IsRegular() {
-			return fmt.Errorf("%s is not a plain file; move it away, or choose another folder", origin.Name)
-		}
-	}
-	for _, origin := range s.made {
-		if err := os.Rename(filepath.Join(s.stage, filepath.Base(origin.Name)), origin.Name); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -13,6 +13,7 @@ type Instrument struct {
 	Sensor      Sensor         `toml:"sensor"`
 	Controller  Controller     `toml:"controller"`
 	Calibration Calibration    `toml:"calibration"`
+	Limits      Limits         `toml:"limits"`
 	Safety      Safety         `toml:"safety"`
 	Realtime    Realtime       `toml:"realtime"`
 	Server      Server         `toml:"server"`
@@ -126,6 +127,7 @@ func Themis() *Instrument {
 		Sensor:      defaultSensor(),
 		Controller:  defaultController(),
 		Calibration: defaultCalibration(),
+		Limits:      defaultLimits(),
 		Safety:      defaultSafety(),
 		Realtime:    defaultRealtime(),
 		Server:      defaultServer(),

@@ -25,6 +25,7 @@ func (in *Instrument) Validate() error {
 	in.Sensor.check(&c)
 	in.Controller.check(&c)
 	in.Calibration.check(&c)
+	in.Limits.check(&c)
 	in.Safety.check(&c)
 	in.Realtime.check(&c)
 	in.Server.check(&c)

@@ -9,13 +9,15 @@ import (
 
 func main() {
 	os.Exit(command.Main("aocal", "calibrate an adaptive-optics system",
-		darkCommand,
-		flatCommand,
-		detectorCommand,
+		acquiring(darkCommand),
+		acquiring(flatCommand),
+		acquiring(detectorCommand),
 		geometryCommand,
-		imatCommand,
-		referenceCommand,
-		allCommand,
+		acquiring(imatCommand),
+		acquiring(referenceCommand),
+		acquiring(allCommand),
+		checkCommand,
+		initCommand,
 		showCommand,
 	))
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/aokit/aokit/calib"
+	"github.com/aokit/aokit/cmd/internal/archive"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/internal/atomicfile"
 	"github.com/aokit/aokit/internal/product"
@@ -106,7 +107,7 @@ func openCompanions(call *command.Call, options telemetry.ReaderOptions) (_ *fra
 func overrideProducts(call *command.Call, set *calib.Set) (err error) {
 	named := func(flag, file string) string {
 		if !call.IsSet(flag) && call.IsSet("calibration") {
-			return filepath.Join(call.String("calibration"), file)
+			return filepath.Join(archive.Holding(call.String("calibration"), file), file)
 		}
 		return call.String(flag)
 	}
