@@ -30,6 +30,20 @@ type library struct {
 	send      uintptr // called by address, because a typed call allocates
 }
 
+// Available loads the library, or says why it cannot. It connects to no mirror.
+func Available() error {
+	sdk.Lock()
+	defer sdk.Unlock()
+	return new(library).find()
+}
+
+func (l *library) find() error {
+	if err := l.load(cmp.Or(os.Getenv("AOKIT_ASDK"), "libasdk.so")); err != nil {
+		return fmt.Errorf("%w (%w); install the ALPAO SDK, or set AOKIT_ASDK to the library's path", ErrNoLibrary, err)
+	}
+	return nil
+}
+
 func (l *library) load(path string) error {
 	handle, err := purego.Dlopen(path, purego.RTLD_NOW|purego.RTLD_GLOBAL) // its interface modules may need its symbols
 	if err != nil {
@@ -77,8 +91,8 @@ func Open(serial string) (*Mirror, error) {
 	sdk.Lock()
 	defer sdk.Unlock()
 	m := &Mirror{serial: serial}
-	if err := m.load(cmp.Or(os.Getenv("AOKIT_ASDK"), "libasdk.so")); err != nil {
-		return nil, fmt.Errorf("%w (%w); install the ALPAO SDK, or set AOKIT_ASDK to the library's path", ErrNoLibrary, err)
+	if err := m.find(); err != nil {
+		return nil, err
 	}
 	if m.handle = m.init(serial); m.handle == 0 {
 		return nil, fmt.Errorf("mirror %s: %s; check its power and cable, and that $ACECFG holds %s.acfg", serial, m.failure(), serial)

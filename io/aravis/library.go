@@ -52,6 +52,9 @@ var (
 	load    = sync.OnceValue(func() error { return arv.load(os.Getenv("AOKIT_ARAVIS")) })
 )
 
+// Available loads the library, or says why it cannot. It looks for no camera.
+func Available() error { return load() }
+
 func (l *library) load(path string) error {
 	name := "libaravis-0.8.so.0"
 	if runtime.GOOS == "darwin" {

@@ -79,6 +79,9 @@ var (
 	load = sync.OnceValue(func() error { return h5.load(os.Getenv("AOKIT_HDF5")) })
 )
 
+// Available loads the library, or says why it cannot.
+func Available() error { return load() }
+
 func libraryNames() (names []string) {
 	if runtime.GOOS == "darwin" {
 		return []string{"libhdf5.dylib", "/opt/homebrew/lib/libhdf5.dylib", "/usr/local/lib/libhdf5.dylib", "/opt/local/lib/libhdf5.dylib"}
