@@ -1,8 +1,9 @@
 LINT_VERSION := v2.15.0
 LINT := $(CURDIR)/.tools/golangci-lint-$(LINT_VERSION)
+PREFIX ?= /usr/local
 GENERATOR := internal/simd/gen
 
-.PHONY: build test tools lint check-generated cross generate bench
+.PHONY: build test tools lint check-generated cross generate bench install dist
 
 build:
 	go build -o bin/ ./cmd/aocal ./cmd/aoloop ./cmd/aoreplay
@@ -34,3 +35,14 @@ check-generated:
 cross:
 	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 go build ./...
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build ./...
+
+bench: build
+	scripts/install-test-tools
+	scripts/bench
+	scripts/bench-batch
+
+install:
+	scripts/dist-tree "$(DESTDIR)$(PREFIX)"
+
+dist:
+	scripts/dist dist

@@ -93,7 +93,7 @@ func report(to io.Writer, who string, err error) int {
 func newApp(program, summary string, commands []Command) *cli.App {
 	onUsageError := func(_ *cli.Context, err error, _ bool) error { return Usage(err) }
 	app := &cli.App{
-		Name: program, Usage: summary,
+		Name: program, Usage: summary, Version: version(),
 		HideHelpCommand: true, DisableSliceFlagSeparator: true,
 		OnUsageError:   onUsageError,
 		ExitErrHandler: func(*cli.Context, error) {},
@@ -106,6 +106,7 @@ func newApp(program, summary string, commands []Command) *cli.App {
 			Flags: c.allFlags(), HideHelpCommand: true, OnUsageError: onUsageError, Action: c.run,
 		})
 	}
+	app.Commands = append(app.Commands, manualCommand(program, summary, commands))
 	app.Action = func(ctx *cli.Context) error {
 		if ctx.Args().First() == "help" {
 			return cli.ShowAppHelp(ctx)
@@ -122,7 +123,7 @@ func newApp(program, summary string, commands []Command) *cli.App {
 func (c Command) allFlags() []cli.Flag {
 	flags := slices.Clone(c.Flags)
 	if c.From != "" {
-		flags = append(flags, Files("from", c.From))
+		flags = append(flags, Files("from", c.From+"; a folder or a quoted glob stands for its files"))
 	}
 	if c.Output != "" {
 		output := &cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to `PATH`"}
