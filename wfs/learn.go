@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/aokit/aokit/internal/pixels"
+	"github.com/aokit/aokit/internal/simd"
 )
 
 // The reference learns in cycles, so that every frame does a small and equal share of the work. A frame
@@ -24,8 +25,8 @@ type evidence struct {
 	signal              float32 // Σ (signal over noise)² of a cell
 	blur, blurWeight    float32
 
-	bordered [2]pixels.Plane // one window's w·e and w, within zeros
-	rows     pixels.Plane
+	bordered         [2]pixels.Plane // one window's w·e and w, within zeros
+	rows, unfiltered pixels.Plane
 }
 
 func newEvidence(l *layout) evidence {
@@ -35,6 +36,7 @@ func newEvidence(l *layout) evidence {
 		gradient: pixels.NewPlane(l.side+pixels.Strip, l.side), precision: pixels.NewPlane(l.side+pixels.Strip, l.side),
 		visits: pixels.NewPlane(2*l.reach+1, 2*l.reach+1), earlier: pixels.NewPlane(l.side, l.side),
 		bordered: [2]pixels.Plane{bordered(), bordered()}, rows: pixels.NewPlane(l.cells+border, l.cells+2*border),
+		unfiltered: pixels.NewPlane(simd.Pad(l.cells+border)+2*opticsHalf, l.cells+border+2*opticsHalf),
 	}
 }
 
@@ -88,16 +90,27 @@ func (s *Scene) gather(sub *subImage) {
 		}
 	}
 	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
-	spread := func(dst, src pixels.Plane, alongX, alongY []float32) {
+	spread := func(src pixels.Plane, alongX, alongY []float32) (rows pixels.Plane, filter pixels.Filter) {
 		pixels.Correlate(e.rows.From(0, border), src, n+border, n, pixels.Line(alongX, 1))
-		pixels.CorrelateAdd(dst.From(s.reach+sub.x.whole, s.reach+sub.y.whole), e.rows, n+border, n+border, pixels.Line(alongY, e.rows.Stride))
+		return e.rows, pixels.Line(alongY, e.rows.Stride)
 	}
-	spread(e.gradient, e.bordered[0], tx.reversed[:], ty.reversed[:])
-	spread(e.precision, e.bordered[1], tx.spread[:], ty.spread[:])
+	left, bottom, side := s.reach+sub.x.whole, s.reach+sub.y.whole, n+border
+	from, filter := spread(e.bordered[1], tx.spread[:], ty.spread[:])
+	pixels.CorrelateAdd(e.precision.From(left, bottom), from, side, side, filter)
+	if from, filter = spread(e.bordered[0], tx.reversed[:], ty.reversed[:]); sub.view != &s.reference.views[0] {
+		// Back through the lenslet's filter, which is its own adjoint. Without that, an error in the model of
+		// the pupil would push the reference the same way in every cycle.
+		pixels.Correlate(e.unfiltered.From(opticsHalf, opticsHalf), from, side, side, filter)
+		from, filter = e.unfiltered, pixels.Square(sub.view.optics[0], opticsSide)
+	}
+	pixels.CorrelateAdd(e.gradient.From(left, bottom), from, side, side, filter)
 	e.visits.From(s.reach+sub.x.whole, s.reach+sub.y.whole).Data[0]++
 	e.count, e.signal = e.count+1, e.signal+(f.variation-f.chi2)/f.freedom
 	sharpness := 1 / (s.taps.detail + sub.blur)
 	weight := sharpness * sharpness * sharpness
+	if sub.view != &s.reference.views[0] {
+		weight /= 100 // its blur also takes up errors in the model of the pupil
+	}
 	e.blur, e.blurWeight = e.blur+weight*sub.blur, e.blurWeight+weight
 }
 
