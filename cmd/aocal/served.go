@@ -43,6 +43,9 @@ func acquiring(c command.Command) command.Command {
 // this very camera. Otherwise it opens them.
 func openDevices(call *command.Call) (instrument.Devices, error) {
 	ctx, in := call.Context.Context, call.Instrument
+	if swing := 2 * in.Calibration.Epsilon; in.Safety.Step > 0 && swing > in.Safety.Step && (call.Command.Name == "imat" || call.Command.Name == "all") {
+		return instrument.Devices{}, fmt.Errorf("the patterns move an actuator by %g in one frame, beyond safety.step = %g; lower calibration.epsilon", swing, in.Safety.Step)
+	}
 	address, err := link.From(call)
 	if err != nil {
 		return instrument.Devices{}, err

@@ -99,7 +99,7 @@ func runSet(call *command.Call) error {
 	case "freeze", "thaw", "reset":
 		return tell(call, name, server.None{}, map[string]string{"freeze": "frozen", "thaw": "learning", "reset": "a new reference"}[name])
 	case "reload":
-		return tell(call, "reload", server.Products{}, "open, with the new products,")
+		return tell(call, "reload", server.Products{Mix: call.Bool("mix")}, "open, with the new products,")
 	case "source":
 		source, err := chosenSource(call)
 		if err != nil {

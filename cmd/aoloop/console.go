@@ -26,15 +26,16 @@ type console struct {
 func (c console) obey(ctx context.Context) {
 	for lines := bufio.NewScanner(os.Stdin); ctx.Err() == nil && lines.Scan(); {
 		word, file, _ := strings.Cut(strings.TrimSpace(lines.Text()), " ")
-		if word == "stop" {
+		switch {
+		case word == "stop":
 			c.stop()
-		} else if word == "calibrate" && file != "" {
+		case word == "calibrate" && file != "":
 			go func() {
 				if err := c.calibrate(ctx, strings.TrimSpace(file)); err != nil && ctx.Err() == nil {
 					fmt.Fprintf(os.Stderr, "calibrate: %v\n", err)
 				}
 			}()
-		} else if word != "" {
+		case word != "":
 			frame, err := c.do(ctx, word, strings.TrimSpace(file))
 			if err != nil {
 				fmt.Fprintf(os.Stderr, "%s: %v\n", word, err)

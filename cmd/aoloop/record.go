@@ -25,7 +25,7 @@ type recording struct {
 	source  instrument.Source
 	frames  int                        // 0 is without end
 	observe func(*telemetry.Row)       // may be nil
-	options *telemetry.RecorderOptions // nil is one plain file of a loop that does not change
+	options *telemetry.RecorderOptions // nil is one plain file of a loop that neither changes nor runs in real time
 }
 
 // record prepares the loop and runs it into a telemetry file.
@@ -54,6 +54,9 @@ func record(ctx context.Context, call *command.Call, l *loop.Loop, devices instr
 	var done atomic.Int64
 	events := make(chan event, 16)
 	endWatch := watch(call, what.frames, &done, recorder, events)
+	if what.options != nil {
+		claimThread(call)
+	}
 	state := telemetry.Open
 	each := func(row *telemetry.Row) {
 		if row.Alarm || row.State != state && (l.Reason() != "" || sums.reason != "") {

@@ -86,7 +86,6 @@ func runLoop(call *command.Call) error {
 	}
 	calibrated := make(chan error, 1)
 	go func() { calibrated <- operator.calibrateIfAsked(ctx) }()
-	claimThread(call)
 	report, err := record(ctx, call, l, devices, recording{path: call.Output, source: source, frames: call.Int("frames"), options: &options})
 	stop()
 	if liveErr := <-calibrated; errors.Is(liveErr, context.Canceled) {

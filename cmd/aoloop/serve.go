@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aokit/aokit/calib"
+	"github.com/aokit/aokit/cmd/internal/archive"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/cmd/internal/link"
 	"github.com/aokit/aokit/cmd/internal/monitor"
@@ -47,8 +49,8 @@ func runServer(call *command.Call) error {
 	if err != nil {
 		return err
 	}
-	options.Reload = func() (*calib.Set, error) {
-		set, err := call.ReadProducts(runProducts)
+	options.Reload = func(from server.Products) (*calib.Set, error) {
+		set, err := readingFrom(call, from).ReadProducts(runProducts)
 		if err != nil {
 			return nil, err
 		}
@@ -59,7 +61,7 @@ func runServer(call *command.Call) error {
 	options.First = func() (set *calib.Set, err error) {
 		switch missing := missingProduct(call); {
 		case missing == "":
-			return options.Reload()
+			return options.Reload(server.Products{})
 		case call.Instrument.Camera.Device != "sim":
 			call.Warn(fmt.Sprintf("there is no %s, so only the camera and the mirror are served; run aocal all, then aoloop set --reload", missing))
 			return nil, nil
@@ -81,13 +83,30 @@ func runServer(call *command.Call) error {
 	return call.Report(servedReport(status))
 }
 
+// readingFrom returns a copy of the call for a client's request, whose folder takes the place of all the product flags.
+func readingFrom(call *command.Call, from server.Products) *command.Call {
+	flags := flag.NewFlagSet("", flag.ContinueOnError)
+	if flags.Bool("mix", from.Mix || call.Bool("mix"), ""); from.Path != "" {
+		flags.String("calibration", from.Path, "")
+		for _, name := range productFlags {
+			flags.String(name, "", "")
+		}
+	}
+	copied, in := *call, *call.Instrument
+	copied.Context, copied.Instrument = cli.NewContext(call.App, flags, call.Context), &in
+	copied.Command = &cli.Command{Name: call.Command.Name}
+	return &copied
+}
+
+var productFlags = []string{"detector", "geometry", "imat", "reference"}
+
 // missingProduct returns a file that the calibration folder lacks, unless a flag names any product.
 func missingProduct(call *command.Call) string {
-	if slices.ContainsFunc([]string{"detector", "geometry", "imat", "reference"}, call.IsSet) {
+	if slices.ContainsFunc(productFlags, call.IsSet) {
 		return ""
 	}
 	for _, file := range []string{calib.DetectorFile, calib.GeometryFile, calib.ImatFile} {
-		path := filepath.Join(call.String("calibration"), file)
+		path := filepath.Join(archive.Holding(call.String("calibration"), file), file)
 		if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
 			return path
 		}

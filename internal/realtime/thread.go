@@ -28,7 +28,7 @@ func Claim(in *instrument.Instrument, index int) (refused []error) {
 	if priority := in.Realtime.Priority; priority > 0 && LockStep(in) {
 		note(errors.New("realtime.priority is not used with a camera in lock step, as a loop that never sleeps would starve the machine"))
 	} else if priority > 0 {
-		note(prioritise(priority))
+		note(prioritise(min(priority+max(index-1, 0), 99))) // so that a command overtakes the deferred work of the stages before
 	}
 	if cpus := in.Realtime.CPUs; len(cpus) > 0 {
 		note(pin(cpus[index%len(cpus)]))

@@ -125,10 +125,14 @@ func Relax(dst, held []float32, stepsLeft int) {
 	}
 }
 
+// pause returns the time between the steps of a mirror that does not wait for frames.
+func pause(in *instrument.Instrument) time.Duration {
+	return min(time.Duration(float64(time.Second)/in.Camera.FrameRate), 5*time.Millisecond)
+}
+
 // Rest takes a mirror to its reference shape without waiting for frames: gently, or as fast as the limit on steps allows.
 func Rest(in *instrument.Instrument, d Driver, frame int64, gently bool) error {
-	const longestPause, near = 5 * time.Millisecond, 2 * margin
-	pause := min(time.Duration(float64(time.Second)/in.Camera.FrameRate), longestPause)
+	const near = 2 * margin
 	away := func() bool { return slices.ContainsFunc(d.Held(), func(v float32) bool { return max(v, -v) > near }) }
 	commands, perturbation, steps := make([]float32, len(d.Held())), make([]float32, len(d.Held())), 1
 	if gently && away() {
@@ -143,6 +147,6 @@ func Rest(in *instrument.Instrument, d Driver, frame int64, gently bool) error {
 		if steps <= 1 && (!away() || float64(-steps)*in.Safety.Step > 4 || in.Safety.Step == 0) {
 			return nil
 		}
-		time.Sleep(pause)
+		time.Sleep(pause(in))
 	}
 }

@@ -22,9 +22,10 @@ type board struct {
 	monitor.Status
 	latency, response timing
 	slopes, quality   []float32
-	squares           float64 // a running mean of the trusted slopes' squares
-	stepped           bool    // whether Frame is a row of the present launch
-	first             int64   // row of that launch
+	squares           float64       // a running mean of the trusted slopes' squares
+	stepped           bool          // whether Frame is a row of the present launch
+	first             int64         // row of that launch
+	silence           time.Duration // since the controller last showed life
 	noted             map[string]bool
 
 	counted   int64 // Frames when the rate was last found
@@ -54,7 +55,7 @@ func (b *board) add(row *telemetry.Row, notes relay.Notes) {
 	} else {
 		b.first = row.Frame
 	}
-	b.Frame, b.Frames, b.stepped = row.Frame, b.Frames+1+row.Lost, true
+	b.Frame, b.Frames, b.stepped, b.silence = row.Frame, b.Frames+1+row.Lost, true, 0
 	b.State, b.Reason, b.R0 = stateNames[row.State], notes.Reason, float64(notes.R0)
 	if !(b.R0 < math.Inf(1)) {
 		b.R0 = 0

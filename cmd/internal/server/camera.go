@@ -12,20 +12,22 @@ import (
 	"github.com/aokit/aokit/wfs"
 )
 
-// watchCamera looks at the newest raw frame now and then. It publishes that preprocessed, and counts the frames
-// while no loop does.
+// watchCamera looks at the newest raw frame now and then. It publishes that preprocessed, counts the frames
+// while no loop does, and looks whether the controller lives.
 func (s *Server) watchCamera(ctx context.Context) {
 	camera, rate := s.site.Camera(), s.site.Instrument.Server.PreprocessedRate
 	var preprocessed preprocessor
 	defer func() { _, _ = camera.Close(), preprocessed.close() }()
 	const leastRate = 10
 	var published time.Time
-	for ticks := time.Tick(time.Duration(float64(time.Second) / max(rate, leastRate))); ; {
+	period := time.Duration(float64(time.Second) / max(rate, leastRate))
+	for ticks := time.Tick(period); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticks:
 		}
+		s.checkPulse(period)
 		frame, err := camera.Within(ctx, 0)
 		plan, now := s.plan(), time.Now()
 		s.withBoard(func(b *board) {

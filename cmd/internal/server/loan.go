@@ -112,7 +112,7 @@ func Borrow(ctx context.Context, address link.Address, bench devices.Bench) (_ i
 	if err != nil {
 		return instrument.Devices{}, errors.Join(err, l.conn.Close())
 	}
-	l.mirror, l.answered = stage.Exact{Driver: l.driver, Reference: append([]float32(nil), l.shape...)}, true
+	l.mirror, l.answered = stage.Exact{Instrument: in, Driver: l.driver, Reference: append([]float32(nil), l.shape...)}, true
 	return instrument.Devices{Camera: l, Mirror: l, Light: l}, nil
 }
 

@@ -154,13 +154,6 @@ type Products struct {
 	Mix  bool // accept one that was measured with another detector or geometry
 }
 
-func (p Products) check(set *calib.Set, in *instrument.Instrument) error {
-	if err := set.CheckLineage(); err != nil && !p.Mix {
-		return fmt.Errorf("%w, or give --mix", err)
-	}
-	return set.CheckInstrument(in)
-}
-
 func (c *client) setImat(_ context.Context, file Products) (_ Done, err error) {
 	if c.plan().Set == nil {
 		return Done{}, errNoProducts
@@ -169,7 +162,15 @@ func (c *client) setImat(_ context.Context, file Products) (_ Done, err error) {
 	if set.Imat, err = calib.ReadImat(file.Path); err != nil {
 		return Done{}, err
 	}
-	if err := file.check(&set, c.site.Instrument); err != nil {
+	if assumed, err := set.Imat.Arrange(len(set.Geometry.Centres), ""); err != nil {
+		return Done{}, err
+	} else if assumed != "" { // a matrix in the wrong order drives a mirror to its limits
+		return Done{}, errors.New(assumed)
+	}
+	if err := set.CheckLineage(); err != nil && !file.Mix {
+		return Done{}, fmt.Errorf("%w, or give --mix", err)
+	}
+	if err := set.CheckInstrument(c.site.Instrument); err != nil {
 		return Done{}, err
 	}
 	return c.order(worker.Order{Do: "imat", Imat: set.Imat})
@@ -177,13 +178,8 @@ func (c *client) setImat(_ context.Context, file Products) (_ Done, err error) {
 
 // reload starts the loop again, open, from a folder's products or else from those that the server was given.
 // It tries them first, so that bad ones leave the loop as it is.
-func (c *client) reload(_ context.Context, folder Products) (_ Done, err error) {
-	var set *calib.Set
-	if folder.Path == "" {
-		set, err = c.Reload()
-	} else if set, err = command.ReadFolder(folder.Path); err == nil {
-		err = folder.check(set, c.site.Instrument)
-	}
+func (c *client) reload(_ context.Context, folder Products) (Done, error) {
+	set, err := c.Reload(folder)
 	if err != nil {
 		return Done{}, err
 	}
@@ -192,9 +188,6 @@ func (c *client) reload(_ context.Context, folder Products) (_ Done, err error) 
 	plan, in := c.plan(), *c.site.Instrument
 	if plan.Lent {
 		return Done{}, errLent
-	}
-	if plan.Set != nil && set.Influence == nil {
-		set.Influence = plan.Set.Influence
 	}
 	in.Controller = c.status().Settings
 	if _, err := loop.New(&in, set, instrument.Devices{}); err != nil {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"os"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -23,9 +24,9 @@ import (
 type Options struct {
 	Address link.Address
 	Bench   devices.Bench
-	Plan    worker.Plan                // whose Set and Settings are filled in by the server
-	First   func() (*calib.Set, error) // the products to start with, or nil if there are none
-	Reload  func() (*calib.Set, error)
+	Plan    worker.Plan                        // whose Set and Settings are filled in by the server
+	First   func() (*calib.Set, error)         // the products to start with, or nil if there are none
+	Reload  func(Products) (*calib.Set, error) // an empty path means the server's own
 
 	Recording *Recording // from the first frame, or nil
 	Incidents telemetry.IncidentOptions
@@ -70,6 +71,7 @@ func Serve(ctx context.Context, options Options) (_ monitor.Status, err error) {
 	default:
 		s.roles = []worker.Role{worker.Mirror, worker.Controller, worker.Sensor, worker.Camera}
 	}
+	debug.SetGCPercent(20) // most of the heap is the recorder's buffers, which need no room to grow
 	s.board = newBoard(s.site, s.roles)
 	ctx, s.stop = context.WithCancel(ctx)
 	defer s.stop()

@@ -73,6 +73,23 @@ func (s *Server) lose(c *child, cause string) {
 	}
 }
 
+// checkPulse kills a controller that has long given neither a row nor word that it waits for frames. It counts
+// the time that it is told of, so that a pause of the supervisor's own does not count.
+func (s *Server) checkPulse(elapsed time.Duration) {
+	const warming = 64 // frames, at most
+	hung := false
+	s.withBoard(func(b *board) {
+		if b.silence += elapsed; !s.launched || s.session == nil {
+			b.silence = 0
+		}
+		hung = b.silence > s.patience()+warming*s.site.Period()
+	})
+	if c := s.holder(worker.Controller); hung {
+		s.lose(c, fmt.Sprintf("dead controller: the %s server hangs, and is killed", c.role))
+		c.end(0)
+	}
+}
+
 // revive starts each worker that is missing or broken, and has it open its devices.
 func (s *Server) revive(ctx context.Context) error {
 	text, err := s.site.Instrument.TOML()
@@ -170,6 +187,8 @@ func (s *Server) hear(c *child, event worker.Event) {
 				b.State, b.Reason = monitor.Open, event.Text
 			}
 		})
+	case worker.Waiting:
+		s.withBoard(func(b *board) { b.silence = 0 })
 	case worker.Collected:
 		s.withBoard(func(b *board) { b.Processes[1+slices.Index(s.roles, c.role)].Collections++ })
 		s.say(fmt.Sprintf("the %s server had to collect garbage while it worked; raise realtime.garbage", c.role))

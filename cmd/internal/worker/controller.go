@@ -115,8 +115,9 @@ func (w *Worker) run(l *launch, c *controlling) error {
 		}
 		if w.collector.Idle.Store(true); !told {
 			w.tell(Event{Kind: Fault, Text: stage.LostFrames})
-			told = true
 		}
+		w.tell(Event{Kind: Waiting})
+		told = true
 	}
 }
 

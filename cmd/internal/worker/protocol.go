@@ -7,7 +7,7 @@ import (
 	"github.com/aokit/aokit/wfs"
 )
 
-// Argument, as aoloop's first, makes the process a worker. Its socket to the supervisor is file 3.
+// Argument makes aoloop a worker if it comes first. Its socket to the supervisor is file 3.
 const Argument = "serve-stage"
 
 // Role is the part of the frame path that a worker has.
@@ -84,6 +84,7 @@ type Kind int
 const (
 	Note      Kind = iota // something that was refused, and can be done without
 	Fault                 // the mirror was taken to its reference shape
+	Waiting               // for frames, still
 	Collected             // garbage, in closed loop
 	Changed               // another controller took over
 	Ended                 // the camera has no more frames
