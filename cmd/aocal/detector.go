@@ -36,14 +36,15 @@ func runDetector(call *command.Call) error {
 	if err != nil {
 		return err
 	}
-	if len(call.From) > 0 {
+	switch {
+	case len(call.From) > 0:
 		dark, flats, err = sortStacks(call)
-	} else if call.IsSet("dark") || call.IsSet("flat") {
+	case call.IsSet("dark") || call.IsSet("flat"):
 		if call.Require("dark", "flat") != nil {
 			return command.Usage(errors.New("give both --dark and --flat, or neither to acquire them"))
 		}
 		dark, flats, err = loadStacks(call, call.StringSlice("flat"))
-	} else {
+	default:
 		dark, flats, err = acquireStacks(call, call.Instrument.Calibration.LampLevels)
 	}
 	if err != nil {

@@ -117,7 +117,7 @@ func naturally(first, second string) int {
 	a, b := strings.ToLower(first), strings.ToLower(second)
 	for a != "" && b != "" {
 		lengthA, lengthB := len(a)-len(strings.TrimLeft(a, digits)), len(b)-len(strings.TrimLeft(b, digits))
-		order := 0
+		var order int
 		if lengthA > 0 && lengthB > 0 {
 			x, y := strings.TrimLeft(a[:lengthA], "0"), strings.TrimLeft(b[:lengthB], "0")
 			order = cmp.Or(cmp.Compare(len(x), len(y)), strings.Compare(x, y))
