@@ -20,7 +20,7 @@ const (
 type evidence struct {
 	gradient, precision pixels.Plane // Σ Aᵀ·w·e and Σ |A|ᵀ·w, where A cuts a template from the reference
 	visits              pixels.Plane // by whole shift
-	earlier             pixels.Plane // the last cycle's gradient, in standard errors
+	earlier             pixels.Plane // the last cycle's gradient, where the reference is known
 	count               float32
 	signal              float32 // Σ (signal over noise)² of a cell
 	blur, blurWeight    float32
@@ -120,9 +120,9 @@ func (r *reference) adaptMemory() float64 {
 	e := &r.evidence
 	var product, now, before float32
 	for y := range r.side {
-		earlier, precision := e.earlier.Row(y, r.side), e.precision.Row(y, r.side)
+		earlier, confidence := e.earlier.Row(y, r.side), r.confidence.Row(y, r.side)
 		for x, gradient := range e.gradient.Row(y, r.side) {
-			z := gradient / sqrt(precision[x]+1e-20)
+			z := gradient * confidence[x]
 			product, now, before, earlier[x] = product+z*earlier[x], now+z*z, before+earlier[x]*earlier[x], z
 		}
 	}
