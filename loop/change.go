@@ -48,7 +48,11 @@ func (l *Loop) change(ctx context.Context, event string, edit func(*telemetry.He
 	header.Predictor = nil // the handover brings what has been learnt since
 	edit(&header)
 	change := &telemetry.Change{Controller: header.Controller, Plant: header.Plant, Inputs: header.Provenance.Inputs}
-	next, err := change.Prepare()
+	build := change.Prepare
+	if l.joined { // its recorder is in another process, and makes its own controller
+		build = header.NewController
+	}
+	next, err := build()
 	if err != nil {
 		return 0, err
 	}

@@ -27,7 +27,8 @@ type Loop struct {
 	mirror     stage.Driver
 	guard      *stage.Guard
 	header     telemetry.Header
-	delay      float64                 // at the start
+	delay      float64 // at the start
+	joined     bool
 	onChange   func(*telemetry.Change) // or nil
 
 	row      telemetry.Row
@@ -60,7 +61,7 @@ func New(in *instrument.Instrument, set *calib.Set, devices instrument.Devices) 
 	if err != nil {
 		return nil, err
 	}
-	l.light = devices.Light
+	l.light, l.joined = devices.Light, false
 	return l, nil
 }
 
@@ -86,7 +87,8 @@ func Describe(in *instrument.Instrument, set *calib.Set) (telemetry.Header, erro
 func Join(header telemetry.Header, source stage.Source, mirror stage.Driver) (*Loop, error) {
 	in := header.Plant.Instrument
 	l := &Loop{
-		in: in, source: source, mirror: mirror, header: header, delay: header.Plant.Delay, requests: make(stage.Mailbox), row: *header.NewRow(),
+		in: in, source: source, mirror: mirror, header: header, delay: header.Plant.Delay, joined: true,
+		requests: make(stage.Mailbox), row: *header.NewRow(),
 		guard: stage.NewGuard(in.Safety, header.Plant.Lower, header.Plant.Upper),
 	}
 	l.spare = [2][]float32{make([]float32, header.Actuators), make([]float32, header.Actuators)}

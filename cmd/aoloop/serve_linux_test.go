@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"net"
@@ -266,9 +267,9 @@ func TestACameraMayStopOrChangeItsSize(t *testing.T) {
 	r.close()
 }
 
-func TestPreprocessedFramesFollowTheDetector(t *testing.T) {
+func TestAGroupGetsPreprocessedFramesThatFollowTheDetector(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, streamDevices)
+	s := newSite(t, streamDevices+fmt.Sprintf("server.group = '%d'", os.Getgid()))
 	s.frames = [][]uint16{s.frames[0], s.frames[0]}
 	s.frames[0][7] = uint16(s.in.Camera.FullScale)
 	s.mirror()
@@ -276,6 +277,11 @@ func TestPreprocessedFramesFollowTheDetector(t *testing.T) {
 	s.start("aoloop serve")
 	s.until("the stream", func() bool { _, err := os.Stat(s.path("aokit-precision.im.shm")); return err == nil })
 	s.awaitState(monitor.Open)
+	for _, file := range []string{"aokit.sock", "aokit-raw.im.shm", "aokit-value.im.shm"} {
+		if info, err := os.Stat(s.path(file)); err != nil || info.Mode().Perm() != 0o660 {
+			t.Errorf("%s is not the group's: %v", file, err)
+		}
+	}
 	d, err := calib.ReadDetector(s.path(calib.DetectorFile))
 	must(t, err)
 	values, precisions := make([]float32, len(d.A)), make([]float32, len(d.A))
