@@ -101,7 +101,8 @@ func (r *Reference) flattener(imat *mat.Dense, limit float32) func(slopes []floa
 		normal.SetSym(j, j, normal.At(j, j)+damping)
 	}
 	var cholesky mat.Cholesky
-	_ = cholesky.Factorize(&normal) // positive definite, by the damping
+	// The damping makes it positive definite.
+	_ = cholesky.Factorize(&normal)
 	return func(misses []float32) {
 		slopes, step := mat.NewVecDense(rows, nil), mat.NewVecDense(actuators, nil)
 		for i, value := range misses {

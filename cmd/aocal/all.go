@@ -137,6 +137,11 @@ func newAllReport(call *command.Call, draft *calib.Draft, folder string, v verdi
 	for _, origin := range draft.Made {
 		report.Files, report.Warnings = append(report.Files, filepath.Base(origin.Name)), append(report.Warnings, origin.Warnings...)
 	}
+	for _, origin := range draft.Made { // a rejected product is not where it was meant to go
+		for i, f := range v.Checks {
+			report.Checks[i].Message = strings.ReplaceAll(f.Message, origin.Name, filepath.Join(folder, filepath.Base(origin.Name)))
+		}
+	}
 	report.Resumed = report.Files[:draft.Resumed]
 	if draft.Imat != nil {
 		report.Imat = new(newImatReport(draft.Imat))

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -39,7 +40,12 @@ func runCheck(call *command.Call) error {
 	} else if len(given) == 1 {
 		folder = given[0]
 	}
-	folder = archive.Holding(folder, calib.DetectorFile)
+	given, folder := folder, archive.Holding(folder, calib.DetectorFile)
+	for _, file := range []string{calib.GeometryFile, calib.ImatFile, calib.ReferenceFile} {
+		if other := archive.Holding(given, file); other != folder {
+			call.Warn(fmt.Sprintf("the loop would use %s, which is not judged here", filepath.Join(other, file)))
+		}
+	}
 	previous, err := readPrevious(call, archive.Before(folder))
 	if err != nil {
 		return err
