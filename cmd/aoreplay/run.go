@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"os"
@@ -9,9 +10,9 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/urfave/cli/v2"
 
+	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/instrument"
-	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/textfile"
 	"github.com/aokit/aokit/telemetry"
 )
@@ -29,14 +30,11 @@ var runCommand = command.Command{
 		command.ImatLayoutFlag(),
 		&cli.Float64Flag{Name: "delay", Usage: "the loop's delay was `X` frames", DefaultText: "the recording's"},
 		&cli.BoolFlag{Name: "pixels", Usage: "measure the slopes again, in the recording's pixel frames", DisableDefaultText: true},
-	}, command.ControllerFlags()),
+	}, command.ControllerFlags(), command.ModelFlags()),
 	Run: runReplay,
 }
 
 func runReplay(call *command.Call) error {
-	if frames := call.Float64("delay"); call.IsSet("delay") && !(frames >= 1 && frames <= delay.Longest) {
-		return command.Usage(fmt.Errorf("--delay is %g; give a value from 1 to %d frames", frames, delay.Longest))
-	}
 	from, err := openTelemetry(call)
 	if err != nil {
 		return err
@@ -62,20 +60,23 @@ func runReplay(call *command.Call) error {
 	if result.Unseen > 0 {
 		call.Warn(fmt.Sprintf("%d rows keep their recorded slopes, because their pixel frames were lost", result.Unseen))
 	}
-	return call.Report(replayReport{call.Output, options.Controller.Name, options.Plant.Delay, result})
+	if err := call.Report(replayReport{call.Output, result.Controller.Settings().Name, options.Plant.Delay, result}); err != nil {
+		return err
+	}
+	return call.SavePredictor(result.Controller, new(calib.Set))
 }
 
 func replayOptions(call *command.Call, recorded *telemetry.Header) (telemetry.ReplayOptions, error) {
-	options := telemetry.ReplayOptions{Plant: recorded.Plant, Command: call.Line, ImatPath: call.String("imat")}
-	options.Pixels, options.FixedDelay = call.Bool("pixels"), call.IsSet("delay")
-	plant := &options.Plant
-	if call.Configured || plant.Instrument == nil {
-		plant.Instrument = call.Instrument
+	options := telemetry.ReplayOptions{Command: call.Line, ImatPath: call.String("imat"), Pixels: call.Bool("pixels"), FixedDelay: call.IsSet("delay")}
+	var err error
+	if options.Plant, err = analysedPlant(call, recorded); err != nil {
+		return options, err
 	}
-	if plant.Upper == nil {
-		limit := float32(plant.Instrument.Mirror.Limit)
-		plant.Lower, plant.Upper = slices.Repeat([]float32{-limit}, recorded.Actuators), slices.Repeat([]float32{limit}, recorded.Actuators)
+	plant, models := &options.Plant, new(calib.Set)
+	if err := call.ReadModels(models); err != nil {
+		return options, err
 	}
+	plant.Influence = cmp.Or(models.Influence, plant.Influence)
 	settings := recorded.Controller
 	if settings.Name == "" {
 		settings = call.Instrument.Controller
@@ -93,22 +94,14 @@ func replayOptions(call *command.Call, recorded *telemetry.Header) (telemetry.Re
 	if options.Controller.Name == recorded.Controller.Name && !options.FixedDelay && !call.Configured {
 		options.Predictor = recorded.Predictor
 	}
+	options.Predictor = cmp.Or(models.Predictor, options.Predictor)
 	switch {
-	case call.IsSet("delay"):
-		plant.Delay = call.Float64("delay")
 	case math.IsNaN(plant.Delay) && math.IsNaN(nominalDelay):
 		return options, fmt.Errorf("%s does not state its DELAY; give --delay, in frames", call.From[0])
 	case math.IsNaN(plant.Delay):
 		plant.Delay = nominalDelay
 	case plant.Delay < 1:
 		return options, fmt.Errorf("%s has DELAY = %g, but no loop answers in less than a frame; give --delay", call.From[0], plant.Delay)
-	}
-	if call.IsSet("imat") {
-		imat, err := call.ReadImat(recorded.Subs)
-		if err != nil {
-			return options, err
-		}
-		plant.Imat = imat.Matrix
 	}
 	return options, nil
 }

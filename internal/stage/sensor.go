@@ -7,6 +7,7 @@ import (
 
 	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/team"
 	"github.com/aokit/aokit/wfs"
 )
 
@@ -34,6 +35,7 @@ type Sensor struct {
 	instrument.Camera
 	wfs.Sensor
 
+	team        *team.Team // nil for the spot sensor
 	settings    instrument.CameraSettings
 	reference   []float32 // or nil
 	measurement *wfs.Measurement
@@ -47,6 +49,9 @@ func NewSensor(in *instrument.Instrument, set *calib.Set, camera instrument.Came
 		s.reference = set.Reference.Slopes
 	}
 	s.Sensor, err = set.NewSensor(in)
+	if scene, ok := s.Sensor.(*wfs.Scene); ok {
+		s.team = team.New(scene, max(in.Sensor.Threads, 1), time.Duration(float64(time.Second)/in.Camera.FrameRate))
+	}
 	return s, err
 }
 
@@ -70,18 +75,25 @@ func (s *Sensor) Read(ctx context.Context) (Reading, error) {
 	if err := s.settings.CheckFrame(frame); err != nil {
 		return Reading{}, err
 	}
-	if s.warming <= warmFrames {
-		s.Measure(s.measurement, frame.Pixels)
-		for i, reference := range s.reference {
-			s.measurement.Slopes[i] -= reference
-		}
+	if s.warming > warmFrames {
+		return reading, frame.Await()
 	}
-	return reading, nil
+	if s.team != nil {
+		err = s.team.Measure(s.measurement, frame)
+	} else if err = frame.Await(); err == nil {
+		s.Measure(s.measurement, frame.Pixels)
+	}
+	for i, reference := range s.reference {
+		s.measurement.Slopes[i] -= reference
+	}
+	return reading, err
 }
 
 // Update implements [Source].
 func (s *Sensor) Update() {
-	if s.warming <= warmFrames {
+	if s.warming <= warmFrames && s.team != nil {
+		s.team.Update()
+	} else if s.warming <= warmFrames {
 		s.Sensor.Update()
 	}
 	s.warming = max(s.warming-1, 0)
