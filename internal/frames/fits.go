@@ -121,12 +121,14 @@ func (s *fitsStack) seek(frame int) (int, error) {
 	return frame % s.perImage * s.about.width * s.about.height, nil
 }
 
-func (s *fitsStack) readUint16(dst []uint16, frame int) error {
+func (s *fitsStack) readUint16(dst []uint16, frame int) error { return s.readBand(dst, frame, 0) }
+
+func (s *fitsStack) readBand(dst []uint16, frame, pixel int) error {
 	first, err := s.seek(frame)
 	if err != nil {
 		return err
 	}
-	return s.image.ReadUint16(dst, first)
+	return s.image.ReadUint16(dst, first+pixel)
 }
 
 func (s *fitsStack) readFloat32(dst []float32, frame int) error {

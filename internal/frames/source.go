@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
+	"strings"
 )
 
 // maxPixels bounds a frame, at the size of the largest camera that an instrument file may describe.
@@ -18,6 +20,7 @@ type Source struct {
 	HasExposure   bool
 	MixedExposure bool // two files give different exposure times
 	IsUint16      bool // the storage of every file guarantees whole numbers from 0 to 65535
+	HasBands      bool // a part of every frame can be read without the cost of the rest
 
 	paths   []string
 	counts  []int
@@ -54,7 +57,7 @@ func Open(paths []string) (*Source, error) {
 	if len(paths) == 0 {
 		return nil, errors.New("no frames were given; name FITS, PNG or TIFF files")
 	}
-	s := &Source{paths: paths, counts: make([]int, len(paths)), IsUint16: true}
+	s := &Source{paths: paths, counts: make([]int, len(paths)), IsUint16: true, HasBands: true}
 	for i, path := range paths {
 		file, err := openStack(path)
 		if err != nil {
@@ -70,6 +73,8 @@ func Open(paths []string) (*Source, error) {
 		}
 		s.counts[i] = c.count
 		s.Count += c.count
+		_, isFITS := file.(*fitsStack)
+		s.HasBands = s.HasBands && isFITS && (len(paths) == 1 || !strings.EqualFold(filepath.Ext(path), ".gz"))
 		s.IsUint16 = s.IsUint16 && c.isUint16
 		if c.hasExposure && !s.HasExposure {
 			s.Exposure, s.HasExposure = c.exposure, true
@@ -85,6 +90,20 @@ func Open(paths []string) (*Source, error) {
 func (s *Source) NextUint16(dst []uint16) error {
 	if err := s.advance(len(dst)); err != nil {
 		return err
+	}
+	return s.current.readUint16(dst, s.next-1)
+}
+
+// NextBand is NextUint16 for the pixels from number first onwards. Unless HasBands is set, they must be the whole frame.
+func (s *Source) NextBand(dst []uint16, first int) error {
+	if err := s.advance(s.Width * s.Height); err != nil {
+		return err
+	}
+	if file, ok := s.current.(*fitsStack); ok {
+		return file.readBand(dst, s.next-1, first)
+	}
+	if len(dst) != s.Width*s.Height {
+		return changed(s.Path())
 	}
 	return s.current.readUint16(dst, s.next-1)
 }

@@ -16,12 +16,18 @@ type Sums struct {
 	strips        []sync.Mutex
 }
 
-// New returns sums without frames.
-func New(pixels int) *Sums {
-	return &Sums{
-		sums: make([]uint64, pixels), squares: make([]uint64, pixels), peaks: make([]uint16, pixels),
-		strips: make([]sync.Mutex, (pixels+stripPixels-1)/stripPixels),
+// Reset starts afresh, for frames of so many pixels. It reuses the memory.
+func (s *Sums) Reset(pixels int) {
+	s.sums, s.squares, s.peaks = zeros(s.sums, pixels), zeros(s.squares, pixels), zeros(s.peaks, pixels)
+	s.strips = make([]sync.Mutex, (pixels+stripPixels-1)/stripPixels)
+}
+
+func zeros[T uint16 | uint64](room []T, n int) []T {
+	if cap(room) < n {
+		return make([]T, n)
 	}
+	clear(room[:n])
+	return room[:n]
 }
 
 // Add takes in one or more whole frames, stored one after another. Several goroutines may call it at once.
@@ -47,9 +53,8 @@ func (s *Sums) addGo(frames []uint16, from, to int) {
 	}
 }
 
-// Statistics returns each pixel's mean, unbiased variance and peak, given the number of frames, which is at least 2.
-func (s *Sums) Statistics(frames int) (mean, variance, peak []float32) {
-	mean, variance, peak = make([]float32, len(s.sums)), make([]float32, len(s.sums)), make([]float32, len(s.sums))
+// Statistics stores each pixel's mean, unbiased variance and peak, given the number of frames, which is at least 2.
+func (s *Sums) Statistics(mean, variance, peak []float32, frames int) {
 	n := uint64(frames)
 	for i, sum := range s.sums {
 		// The squares are taken about the mean's whole part, in integers, so that nothing cancels in floating point.
@@ -57,5 +62,4 @@ func (s *Sums) Statistics(frames int) (mean, variance, peak []float32) {
 		squares := float64(s.squares[i]-whole*(sum+rest)) - float64(rest)*float64(rest)/float64(n)
 		mean[i], variance[i], peak[i] = float32(float64(sum)/float64(n)), float32(squares/float64(n-1)), float32(s.peaks[i])
 	}
-	return mean, variance, peak
 }

@@ -14,6 +14,7 @@ import (
 )
 
 func TestEveryKernelAgreesWithGonum(t *testing.T) {
+	var sums Sums
 	for _, set := range simd.Available() {
 		if err := simd.Use(set); err != nil {
 			t.Fatal(err)
@@ -27,13 +28,14 @@ func TestEveryKernelAgreesWithGonum(t *testing.T) {
 			for i := range frames {
 				frames[i] = uint16(math.MaxUint16 - random.IntN(spread))
 			}
-			sums := New(pixels)
+			sums.Reset(pixels)
 			var group sync.WaitGroup
 			for some := range slices.Chunk(frames, batch*pixels) {
 				group.Go(func() { sums.Add(some) })
 			}
 			group.Wait()
-			means, variances, peaks := sums.Statistics(count)
+			means, variances, peaks := make([]float32, pixels), make([]float32, pixels), make([]float32, pixels)
+			sums.Statistics(means, variances, peaks, count)
 			series := make([]float64, count)
 			for i := range pixels {
 				for k := range series {

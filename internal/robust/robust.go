@@ -8,6 +8,9 @@ import (
 
 // Quantile returns the value below which a share of the values lie, or NaN if there are none.
 func Quantile[T float32 | float64](values []T, share float64) float64 {
+	if len(values) >= manyValues {
+		return quantileOfMany(values, share)
+	}
 	sorted := slices.DeleteFunc(slices.Clone(values), func(v T) bool { return math.IsNaN(float64(v)) })
 	if len(sorted) == 0 {
 		return math.NaN()
