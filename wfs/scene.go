@@ -49,6 +49,7 @@ type workspace struct {
 	pending     []*subImage
 	overhang    rawFrame
 	rows, spare pixels.Plane
+	scratch     pixels.Plane
 	combination [valuePlane]float32
 	search      search
 }
@@ -56,7 +57,7 @@ type workspace struct {
 func (s *sceneState) newWorkspace() workspace {
 	return workspace{
 		pending: make([]*subImage, 0, len(s.subs)), overhang: s.windows.newOverhang(), search: newSearch(&s.layout),
-		rows: pixels.NewPlane(s.cells, s.cells+tapsCount-1), spare: pixels.NewPlane(s.cells, s.cells),
+		rows: pixels.NewPlane(s.cells, s.cells+tapsCount-1), spare: pixels.NewPlane(s.cells, s.cells), scratch: pixels.NewScratch(s.cells),
 	}
 }
 

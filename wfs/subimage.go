@@ -79,26 +79,14 @@ func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
 	sub.x, sub.y, sub.level, sub.epoch = place(position.x), place(position.y), s.taps.level(blur, sub.level), sub.view.epoch
 	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
 	left, bottom, n := s.margin+sub.x.whole, s.margin+sub.y.whole, s.cells
-	alongX := func(source int, taps *[tapsCount]float32) {
-		pixels.Correlate(s.rows, sub.view.planes[source].From(left-tapsHalf, bottom-tapsHalf), n, n+tapsCount-1, pixels.Line(taps[:], 1))
-	}
-	alongY := func(plane int, taps *[tapsCount]float32) {
-		pixels.Correlate(s.plane(sub, plane), s.rows, n, n, pixels.Line(taps[:], s.rows.Stride))
-	}
-	alongX(0, &tx.value)
-	alongY(imagePlane, &ty.value)
-	alongY(shiftYPlane, &ty.byShift)
-	alongY(blurPlane, &ty.byBlur)
-	alongX(0, &tx.byBlur)
-	pixels.CorrelateAdd(s.plane(sub, blurPlane), s.rows, n, n, pixels.Line(ty.value[:], s.rows.Stride))
-	alongX(0, &tx.byShift)
-	alongY(shiftXPlane, &ty.value)
-	if s.knowsOptics { // the odd modes are small corrections, so they can do without the smallest taps
-		skip := tapsHalf - s.taps.coarseHalf[sub.level]
-		for mode := range oddModes {
-			source := sub.view.planes[1+mode].From(left-tapsHalf+skip, bottom-tapsHalf+skip)
-			pixels.Correlate(s.rows, source, n, n+tapsCount-1-2*skip, pixels.Line(tx.coarse[skip:tapsCount-skip], 1))
-			pixels.Correlate(s.plane(sub, firstOddPlane+mode), s.rows, n, n, pixels.Line(ty.coarse[skip:tapsCount-skip], s.rows.Stride))
+	pixels.Derivatives(s.plane(sub, imagePlane), sub.view.planes[0].From(left-tapsHalf, bottom-tapsHalf), n, &tx.Axis, &ty.Axis, s.scratch)
+	for mode := 0; mode < oddModes && s.knowsOptics; mode++ {
+		dst, source := s.plane(sub, firstOddPlane+mode), sub.view.planes[1+mode]
+		if s.taps.blur[sub.level] < coarseBlur { // the odd modes are small corrections
+			pixels.Coarse(dst, source.From(left-coarseHalf, bottom-coarseHalf), n, &tx.coarse, &ty.coarse, s.scratch)
+		} else {
+			pixels.Correlate(s.rows, source.From(left-tapsHalf, bottom-tapsHalf), n, n+tapsCount-1, pixels.Line(tx.Value[:], 1))
+			pixels.Correlate(dst, s.rows, n, n, pixels.Line(ty.Value[:], s.rows.Stride))
 		}
 	}
 	pixels.Correlate(s.plane(sub, confidencePlane), s.reference.confidence.From(left, bottom), n, n, pixels.Line(s.whitening[:], 1))

@@ -4,11 +4,15 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/aokit/aokit/internal/pixels"
 )
 
 const (
-	tapsHalf  = 4
-	tapsCount = 2*tapsHalf + 1
+	tapsCount  = pixels.Taps
+	tapsHalf   = tapsCount / 2
+	coarseHalf = pixels.CoarseTaps / 2
+	coarseBlur = 0.8 // cells²: what the coarse taps can span
 
 	stepsPerCell = 8 // a template's position is a whole number of these steps
 
@@ -21,20 +25,17 @@ const (
 
 // taps shift and blur along one axis.
 type taps struct {
-	value    [tapsCount]float32
-	byShift  [tapsCount]float32 // the derivative of value with the image's position
-	byBlur   [tapsCount]float32 // and with the variance of the blur
-	coarse   [tapsCount]float32 // as value, with zeros beyond the level's coarseHalf
-	reversed [tapsCount]float32 // the adjoint of value
-	spread   [tapsCount]float32 // |reversed|
+	pixels.Axis
+	coarse   [pixels.CoarseTaps]float32 // the best that so few can do for Value
+	reversed [tapsCount]float32         // the adjoint of Value
+	spread   [tapsCount]float32         // |reversed|
 }
 
 // tapTable holds the taps for every blur level and fraction of a cell.
 type tapTable struct {
-	detail     float32 // b₀, in cells²
-	blur       [blurLevels]float32
-	coarseHalf [blurLevels]int
-	taps       [blurLevels][stepsPerCell]taps
+	detail float32 // b₀, in cells²
+	blur   [blurLevels]float32
+	taps   [blurLevels][stepsPerCell]taps
 }
 
 // newTapTable fits each set of taps to the response exp(iωφ - bω²/2), or to its derivative, over the
@@ -57,11 +58,7 @@ func newTapTable(detail float64) *tapTable {
 	wanted := mat.NewDense(2*frequencies, 3, nil)
 	for level := range blurLevels {
 		blur := detail * (math.Pow(1+widestBlur/detail, float64(level-sharpLevels)/(blurLevels-1-sharpLevels)) - 1)
-		half := tapsHalf
-		if blur < 0.8 {
-			half = 2
-		}
-		table.blur[level], table.coarseHalf[level] = float32(blur), half
+		table.blur[level] = float32(blur)
 		for step := range stepsPerCell {
 			for k := range frequencies {
 				w := omega(k)
@@ -72,15 +69,15 @@ func newTapTable(detail float64) *tapTable {
 			}
 			var fitted mat.Dense
 			var coarse mat.VecDense
-			_ = coarse.SolveVec(response.Slice(0, 2*frequencies, tapsHalf-half, tapsHalf+half+1), wanted.ColView(0))
+			_ = coarse.SolveVec(response.Slice(0, 2*frequencies, tapsHalf-coarseHalf, tapsHalf+coarseHalf+1), wanted.ColView(0))
 			_ = qr.SolveTo(&fitted, false, wanted) // the design is fixed, and well conditioned
 			t := &table.taps[level][step]
 			for i := range coarse.Len() {
-				t.coarse[tapsHalf-half+i] = float32(coarse.AtVec(i))
+				t.coarse[i] = float32(coarse.AtVec(i))
 			}
 			for i := range tapsCount {
-				t.value[i], t.byShift[i], t.byBlur[i] = float32(fitted.At(i, 0)), float32(fitted.At(i, 1)), float32(fitted.At(i, 2))
-				t.reversed[tapsCount-1-i], t.spread[tapsCount-1-i] = t.value[i], abs(t.value[i])
+				t.Value[i], t.ByShift[i], t.ByBlur[i] = float32(fitted.At(i, 0)), float32(fitted.At(i, 1)), float32(fitted.At(i, 2))
+				t.reversed[tapsCount-1-i], t.spread[tapsCount-1-i] = t.Value[i], abs(t.Value[i])
 			}
 		}
 	}

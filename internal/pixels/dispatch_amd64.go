@@ -81,3 +81,27 @@ func sweepVector(s *Systems) bool {
 	}
 	return true
 }
+
+func derivativesVector(dst *float32, dstStride int, src *float32, stride, rows int, scratch *float32, x, y *Axis) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		derivativesAVX512(dst, 4*dstStride, 4*dstStride*rows, src, 4*stride, rows, scratch, &x.Value[0], &y.Value[0])
+	case simd.AVX2:
+		derivativesAVX2(dst, 4*dstStride, 4*dstStride*rows, src, 4*stride, rows, scratch, &x.Value[0], &y.Value[0])
+	default:
+		return false
+	}
+	return true
+}
+
+func coarseVector(dst *float32, dstStride int, src *float32, stride, rows int, scratch *float32, x, y *[CoarseTaps]float32) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		coarseAVX512(dst, 4*dstStride, 0, src, 4*stride, rows, scratch, &x[0], &y[0])
+	case simd.AVX2:
+		coarseAVX2(dst, 4*dstStride, 0, src, 4*stride, rows, scratch, &x[0], &y[0])
+	default:
+		return false
+	}
+	return true
+}

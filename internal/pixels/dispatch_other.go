@@ -6,3 +6,11 @@ func (*Preprocessor) vector(_, _ Plane, _ []uint16, _ int, _ float32) bool { ret
 func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool         { return false }
 func gramVector(*Sums, []float32, int, *Ahead) bool                        { return false }
 func sweepVector(*Systems) bool                                            { return false }
+
+func derivativesVector(_ *float32, _ int, _ *float32, _, _ int, _ *float32, _, _ *Axis) bool {
+	return false
+}
+
+func coarseVector(_ *float32, _ int, _ *float32, _, _ int, _ *float32, _, _ *[CoarseTaps]float32) bool {
+	return false
+}

@@ -14,6 +14,12 @@ func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, r
 func correlateAVX2(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
 
 //go:noescape
+func derivativesAVX2(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+
+//go:noescape
+func coarseAVX2(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+
+//go:noescape
 func gramAVX2(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
 
 //go:noescape
@@ -27,6 +33,12 @@ func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16,
 
 //go:noescape
 func correlateAVX512(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
+
+//go:noescape
+func derivativesAVX512(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+
+//go:noescape
+func coarseAVX512(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
 func gramAVX512(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)

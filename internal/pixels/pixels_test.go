@@ -171,3 +171,31 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 		near(t, "χ²", systems[At(terms, terms)][lane], mat.Dot(&residual, &residual), 1e-3)
 	})
 }
+
+func TestSeparableFiltersFollowTheirEquation(t *testing.T) {
+	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
+		side := 1 + rng.IntN(20)
+		axis := func() *Axis {
+			return &Axis{[Taps]float32(random(rng, Taps)), [Taps]float32(random(rng, Taps)), [Taps]float32(random(rng, Taps))}
+		}
+		x, y, src, dst := axis(), axis(), Plane{random(rng, 2000), 40 + rng.IntN(9)}, NewPlane(side, 5*side)
+		Derivatives(dst, src, side, x, y, NewScratch(side))
+		Coarse(dst.From(0, 4*side), src, side, (*[CoarseTaps]float32)(x.Value[:]), (*[CoarseTaps]float32)(y.Value[:]), NewScratch(side))
+		for cell := range side * side {
+			filtered := func(alongX, alongY []float32) (sum float64) {
+				for j, b := range alongY {
+					for i, a := range alongX {
+						sum += float64(a) * float64(b) * float64(src.From(cell%side+i, cell/side+j).Data[0])
+					}
+				}
+				return sum
+			}
+			for plane, want := range []float64{
+				filtered(x.Value[:], y.Value[:]), filtered(x.ByShift[:], y.Value[:]), filtered(x.Value[:], y.ByShift[:]),
+				filtered(x.ByBlur[:], y.Value[:]) + filtered(x.Value[:], y.ByBlur[:]), filtered(x.Value[:CoarseTaps], y.Value[:CoarseTaps]),
+			} {
+				near(t, "template", dst.From(cell%side, plane*side+cell/side).Data[0], want, 1e-4)
+			}
+		}
+	})
+}

@@ -16,6 +16,7 @@ func init() {
 		w.preprocess(1)
 		w.preprocess(2)
 		w.correlate()
+		w.templates()
 		w.gram()
 		w.sweep()
 	}
@@ -33,6 +34,12 @@ func pattern(bits uint32) reg.Register {
 	r := GP32()
 	MOVL(U32(bits), r)
 	return r
+}
+
+// argument returns a parameter where it lies on the stack, to spare a register.
+func argument(name string) Mem {
+	resolved, _ := Param(name).Resolve()
+	return resolved.Addr
 }
 
 func (w width) scalar(name string) reg.VecVirtual {
@@ -104,10 +111,6 @@ func (w width) correlate() {
 	dst, src, stride, rows, step := integer("dst"), integer("src"), integer("stride"), integer("rows"), integer("step")
 	stride3 := GP64()
 	LEAQ(Mem{Base: stride}.Idx(stride, 2), stride3)
-	argument := func(name string) Mem {
-		resolved, _ := Param(name).Resolve()
-		return resolved.Addr
-	}
 	vectors := stripWidth / w.lanes
 	for _, block := range []int{8 / vectors, 4 / vectors, 1} {
 		label := func(name string) string { return fmt.Sprintf("%s%d", name, block) }
