@@ -1,7 +1,5 @@
 package wfs
 
-import "github.com/aokit/aokit/internal/pixels"
-
 // anchorQuality is the share of the anchor that the reference must explain, or the anchor is renewed.
 const anchorQuality = 0.97
 
@@ -15,7 +13,7 @@ func (s *Scene) holdPosition() {
 		return
 	}
 	s.linearise(anchor, vector{}, 0)
-	s.enqueue(anchor, pixels.Ahead{})
+	s.enqueue(anchor)
 	s.flush()
 	if anchor.fit.matches() && anchor.fit.quality() > anchorQuality {
 		s.adjust(anchor.fit.shift.within(0.1), 0)

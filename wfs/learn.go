@@ -8,11 +8,11 @@ import (
 )
 
 // The reference learns in cycles, so that every frame does a small and equal share of the work. A frame
-// gathers evidence from one sub-image in every turns, and renders some of the views. The cycle's end
+// gathers evidence from one sub-image in four to eight, and renders some of the views. The cycle's end
 // applies the evidence.
 const (
 	longestCycle  = 16 // frames; it is shorter while the memory is
-	turns         = 4
+	shortestCycle = 4
 	defaultMemory = 64 // frames
 )
 
@@ -50,14 +50,13 @@ func (e *evidence) forget() {
 // learn does this frame's share of a cycle.
 func (s *Scene) learn() {
 	r := &s.reference
-	if !r.frozen {
-		for i := s.frames % turns; i < len(s.subs); i += turns {
-			s.gather(&s.subs[i])
-		}
+	cycle := shortestCycle * min(max(int(r.memory)/(4*shortestCycle), 1), longestCycle/shortestCycle)
+	turns := max(cycle/2, shortestCycle)
+	for i := s.frames % turns; i < len(s.subs) && !r.frozen; i += turns {
+		s.gather(&s.subs[i])
 	}
-	cycle := turns * min(max(int(r.memory)/(4*turns), 1), longestCycle/turns)
 	if s.frames%cycle == 0 && r.evidence.count > 0 {
-		seen := float64(r.evidence.count) * turns / float64(len(s.subs)) // frames; a cloud stops the clock
+		seen := float64(r.evidence.count) * float64(turns) / float64(len(s.subs)) // frames; a cloud stops the clock
 		s.applyEvidence(float32(math.Exp(-seen / r.adaptMemory())))
 		s.holdPosition()
 		r.publish()
@@ -127,7 +126,7 @@ func (r *reference) adaptMemory() float64 {
 		}
 	}
 	agreement := float64(clamp(product/(sqrt(now)*sqrt(before)+1e-20), -1, 1))
-	r.memory = min(max(r.memory*math.Exp(0.25-agreement), turns), r.longestMemory)
+	r.memory = min(max(r.memory*math.Exp(0.25-agreement), shortestCycle), r.longestMemory)
 	return r.memory
 }
 

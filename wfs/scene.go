@@ -125,14 +125,13 @@ func (s *Scene) track(frame rawFrame, from, to int) {
 		sub := &s.subs[i]
 		sub.cleaned, sub.searched = false, false
 		s.load(i, frame)
-		var ahead pixels.Ahead
-		if next := i + 1; next < to && frame.counts != nil && s.windows.all[next].direct {
-			w := &s.windows.all[next]
-			ahead = pixels.Ahead{
-				Raw: frame.counts[w.y*s.windows.width+w.x:], RawStride: s.windows.width, Preprocessor: &w.Preprocessor, Planes: s.subs[next].planes,
-			}
+		var ahead []uint16
+		if next := &s.windows.all[min(i+1, to-1)]; next.direct && frame.counts != nil {
+			ahead = frame.counts[next.y*s.windows.width+next.x:]
 		}
-		s.enqueue(sub, ahead)
+		if sub.quick = s.project(sub, ahead); !sub.quick {
+			s.enqueue(sub)
+		}
 		pending = append(pending, sub)
 	}
 	for fits := 1; len(pending) > 0; fits++ {
@@ -140,7 +139,7 @@ func (s *Scene) track(frame rawFrame, from, to int) {
 		again := pending[:0]
 		for _, sub := range pending {
 			if fits < maxFits && s.improve(sub) {
-				s.enqueue(sub, pixels.Ahead{})
+				s.enqueue(sub)
 				again = append(again, sub)
 			} else {
 				s.settle(sub)
@@ -157,6 +156,9 @@ func (s *Scene) improve(sub *subImage) bool {
 	suspect := !matches || f.misfit() > surprise*sub.misfit
 	if suspect && !f.hasDetail() {
 		return false
+	}
+	if suspect && sub.quick {
+		return true
 	}
 	if suspect && !sub.cleaned && s.dropOutliers(sub) {
 		sub.cleaned = true

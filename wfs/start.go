@@ -53,7 +53,7 @@ func (s *Scene) start(frame rawFrame) {
 		}
 		return
 	}
-	s.reference.origin, s.reference.memory = common.times(s.bin), 2*turns // until the scene proves steady
+	s.reference.origin, s.reference.memory = common.times(s.bin), 2*shortestCycle // until the scene proves steady
 	s.begin()
 }
 

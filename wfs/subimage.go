@@ -15,13 +15,14 @@ const (
 	blurPlane       // ∂M/∂b
 	firstOddPlane   // ∂M/∂aₖ for each odd mode
 	valuePlane      = firstOddPlane + oddModes
-	confidencePlane = valuePlane + 1 // a factor on each weight: how well the reference is known there, over the noise factor
+	confidencePlane = valuePlane + 1      // a factor on each weight: how well the reference is known there, over the noise factor
+	keptPlane       = confidencePlane + 1 // the precisions times that factor, as of the last normal equations
 
 	constantColumn = 0
 	terms          = valuePlane
 )
 
-var _ = [1]struct{}{}[confidencePlane-pixels.Columns] // the kernels are generated for this many columns
+var _ = [1]struct{}{}[keptPlane+1-pixels.Planes] // the kernels are generated for this many columns
 
 // subImage is one window's cells, templates and track. Lengths are in cells.
 type subImage struct {
@@ -42,7 +43,9 @@ type subImage struct {
 	odd      [oddModes]float32 // amplitudes
 	tracked  bool
 
+	equations         equations
 	fit               fit
+	quick             bool // whether the fit used equations that were prepared before the frame
 	cleaned, searched bool // in this frame
 }
 
@@ -63,7 +66,7 @@ func newLayout(cells int) layout {
 func (l *layout) size() int { return l.cells * l.stride }
 
 func (l *layout) newSubImage(view *lensletView) subImage {
-	return subImage{planes: simd.Aligned[float32]((confidencePlane + 1) * l.size()), view: view, misfit: 1}
+	return subImage{planes: simd.Aligned[float32](pixels.Planes * l.size()), view: view, misfit: 1}
 }
 
 func (l *layout) plane(s *subImage, index int) pixels.Plane {
@@ -75,7 +78,7 @@ func (s *subImage) linearisedAt() vector { return vector{s.x.position(), s.y.pos
 
 // linearise makes the templates for a position and a blur. Each is a separable filtering of the view.
 func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
-	position = position.within(float32(s.reach))
+	position, sub.equations.solved = position.within(float32(s.reach)), false
 	sub.x, sub.y, sub.level, sub.epoch = place(position.x), place(position.y), s.taps.level(blur, sub.level), sub.view.epoch
 	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
 	left, bottom, n := s.margin+sub.x.whole, s.margin+sub.y.whole, s.cells

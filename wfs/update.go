@@ -23,7 +23,7 @@ func (s *Scene) Learn() {
 	s.tuneNoise(&s.subs[s.frames%len(s.subs)])
 }
 
-// predict linearises sub-images where they are likely to be in the next frame. It goes backwards, so that the
+// predict linearises sub-images where they are likely to be in the next frame, and prepares their equations. It goes backwards, so that the
 // next frame starts with those that are still in the cache.
 func (s *Scene) predict(from, to int) {
 	if !s.reference.started {
@@ -41,7 +41,9 @@ func (s *Scene) predict(from, to int) {
 		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, 0.4) {
 			s.linearise(sub, sub.position, sub.blur)
 		}
+		s.enqueue(sub)
 	}
+	s.flush()
 }
 
 // patience is the number of frames for which a scene may fail to match before the reference starts again.

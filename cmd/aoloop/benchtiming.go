@@ -69,6 +69,7 @@ func processorTime() time.Duration {
 func liveHeap() (bytes, allocations uint64) {
 	var stats runtime.MemStats
 	runtime.GC()
+	runtime.GC() // pools keep their items through one collection
 	runtime.ReadMemStats(&stats)
 	return stats.HeapAlloc, stats.Mallocs
 }

@@ -42,7 +42,8 @@ func Threshold(dense *mat.Dense, absolute, relative float64, byRow bool) *mat.De
 //
 // That number minimises Stein's unbiased estimate of the squared error. In units of its variance, zeroing a
 // pair of length r changes that by r² - 4, and the jump at the threshold t adds 2·t times the density of pairs
-// there. Unless a quarter of the error goes, as it does not for a dense matrix, the threshold is 0.
+// there. Unless a quarter of the error goes, as it does not for a dense matrix, the threshold is 0. A pair
+// under five standard errors must also lie beside one above that: strays are noise, and they slow the solve.
 func Denoise(dense, errors *mat.Dense) (*mat.Dense, float64) {
 	const (
 		bin, bins = 0.05, 100 // of r
@@ -80,5 +81,9 @@ func Denoise(dense, errors *mat.Dense) (*mat.Dense, float64) {
 			sigmas, least = float64(k)*bin, risk
 		}
 	}
-	return keepPairs(dense, func(sub, j int) bool { return sigmas == 0 || !(length(sub, j) <= sigmas) }), sigmas
+	return keepPairs(dense, func(sub, j int) bool {
+		const certain = bin * bins
+		r := length(sub, j)
+		return sigmas == 0 || !(r <= certain) || r > sigmas && (j > 0 && length(sub, j-1) > certain || j+1 < columns && length(sub, j+1) > certain)
+	}), sigmas
 }

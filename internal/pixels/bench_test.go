@@ -14,10 +14,12 @@ func BenchmarkKernels(b *testing.B) {
 	copy(planes, random(rng, 4096))
 	rows, taps := NewPlane(16, 24), random(rng, 9)
 	var sums Sums
+	var projection Projection
 	var systems Systems
 	for name, kernel := range map[string]func(){
 		"preprocess": func() { p.Counts(rows, rows, raw, 400, 0) },
-		"gram":       func() { Gram(&sums, planes, 256, Ahead{}) },
+		"gram":       func() { Gram(&sums, planes, 256) },
+		"project":    func() { Project(&projection, planes, 256, 1, raw, 400) },
 		"sweep":      func() { Sweep(&systems) },
 		"along x":    func() { Correlate(rows, Plane{planes[3:], 48}, 16, 24, Line(taps, 1)) },
 		"along y":    func() { Correlate(rows, Plane{planes, 16}, 16, 16, Line(taps, 16)) },

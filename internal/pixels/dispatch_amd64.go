@@ -53,17 +53,28 @@ func correlateVector(dst, src Plane, width, height int, f *Filter, add bool) boo
 	return true
 }
 
-func gramVector(dst *Sums, planes []float32, size int, ahead *Ahead) bool {
-	// A prefetch never faults, but one of an unmapped address is slow. Without a hint, the planes stand in.
-	raw, stride, parameters, next := (*uint16)(unsafe.Pointer(&planes[0])), 0, &planes[0], &planes[0]
-	if ahead.Raw != nil {
-		raw, stride, parameters, next = &ahead.Raw[0], ahead.RawStride, &ahead.Preprocessor.memory[0], &ahead.Planes[0]
+func gramVector(dst *Sums, planes []float32, size int) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		gramAVX512(&dst[0], &planes[0], size)
+	case simd.AVX2:
+		gramAVX2(&dst[0], &planes[0], size)
+	default:
+		return false
+	}
+	return true
+}
+
+func projectVector(dst *Projection, planes []float32, size int, factor float32, ahead []uint16, stride int) bool {
+	raw := (*uint16)(unsafe.Pointer(&planes[0])) // a prefetch never faults, but one of an unmapped address is slow
+	if ahead != nil {
+		raw = &ahead[0]
 	}
 	switch simd.Active() {
 	case simd.AVX512:
-		gramAVX512(&dst[0], &planes[0], size, raw, stride, parameters, next)
+		projectAVX512(&dst.Sums[0], &planes[0], size, factor, raw, stride)
 	case simd.AVX2:
-		gramAVX2(&dst[0], &planes[0], size, raw, stride, parameters, next)
+		projectAVX2(&dst.Sums[0], &planes[0], size, factor, raw, stride)
 	default:
 		return false
 	}

@@ -20,7 +20,10 @@ func derivativesAVX2(dst *float32, dstStride int, size int, src *float32, stride
 func coarseAVX2(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func gramAVX2(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
+func gramAVX2(dst *float32, planes *float32, size int)
+
+//go:noescape
+func projectAVX2(dst *float32, planes *float32, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
 func sweepAVX2(systems *float32)
@@ -41,7 +44,10 @@ func derivativesAVX512(dst *float32, dstStride int, size int, src *float32, stri
 func coarseAVX512(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func gramAVX512(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
+func gramAVX512(dst *float32, planes *float32, size int)
+
+//go:noescape
+func projectAVX512(dst *float32, planes *float32, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
 func sweepAVX512(systems *float32)

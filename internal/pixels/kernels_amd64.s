@@ -5,7 +5,7 @@
 #include "textflag.h"
 
 // func preprocess1AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
-// Requires: AVX, AVX2, FMA3, SSE
+// Requires: AVX, AVX2, FMA3
 TEXT ·preprocess1AVX2(SB), NOSPLIT, $0-76
 	MOVQ         value+0(FP), AX
 	MOVQ         weight+8(FP), CX
@@ -24,10 +24,8 @@ TEXT ·preprocess1AVX2(SB), NOSPLIT, $0-76
 	MOVL         $0x00000001, R10
 	VMOVD        R10, X2
 	VPBROADCASTD X2, Y2
-	MOVSS        scale+68(FP), X3
-	VBROADCASTSS X3, Y3
-	MOVSS        offset+72(FP), X4
-	VBROADCASTSS X4, Y4
+	VBROADCASTSS scale+68(FP), Y3
+	VBROADCASTSS offset+72(FP), Y4
 	VXORPS       Y5, Y5, Y5
 
 row:
@@ -88,7 +86,7 @@ row:
 	RET
 
 // func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
-// Requires: AVX, AVX2, FMA3, SSE
+// Requires: AVX, AVX2, FMA3
 TEXT ·preprocess2AVX2(SB), NOSPLIT, $0-76
 	MOVQ         value+0(FP), AX
 	MOVQ         weight+8(FP), CX
@@ -107,10 +105,8 @@ TEXT ·preprocess2AVX2(SB), NOSPLIT, $0-76
 	MOVL         $0x00000001, R10
 	VMOVD        R10, X2
 	VPBROADCASTD X2, Y2
-	MOVSS        scale+68(FP), X3
-	VBROADCASTSS X3, Y3
-	MOVSS        offset+72(FP), X4
-	VBROADCASTSS X4, Y4
+	VBROADCASTSS scale+68(FP), Y3
+	VBROADCASTSS offset+72(FP), Y4
 	VXORPS       Y5, Y5, Y5
 
 row:
@@ -908,24 +904,21 @@ row10:
 	VZEROUPPER
 	RET
 
-// func gramAVX2(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
-// Requires: AVX, FMA3, MMX+
-TEXT ·gramAVX2(SB), NOSPLIT, $0-56
+// func gramAVX2(dst *float32, planes *float32, size int)
+// Requires: AVX, FMA3
+TEXT ·gramAVX2(SB), NOSPLIT, $0-24
 	MOVQ   dst+0(FP), AX
 	MOVQ   planes+8(FP), CX
 	MOVQ   size+16(FP), DX
-	MOVQ   raw+24(FP), BX
-	MOVQ   rawStride+32(FP), SI
-	MOVQ   parameters+40(FP), DI
-	MOVQ   nextPlanes+48(FP), R8
 	SHLQ   $0x02, DX
-	MOVQ   CX, R9
-	LEAQ   (R9)(DX*2), R10
-	ADDQ   DX, R10
-	LEAQ   (R10)(DX*2), R11
-	ADDQ   DX, R11
-	LEAQ   (R11)(DX*2), R12
-	ADDQ   DX, R12
+	MOVQ   CX, SI
+	LEAQ   (SI)(DX*2), DI
+	ADDQ   DX, DI
+	LEAQ   (DI)(DX*2), R8
+	ADDQ   DX, R8
+	LEAQ   (R8)(DX*2), R9
+	ADDQ   DX, R9
+	MOVQ   DX, BX
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -934,29 +927,25 @@ TEXT ·gramAVX2(SB), NOSPLIT, $0-56
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   DX, R13
 
 pass0:
-	VMOVUPS     (R9), Y8
-	VMULPS      (R12)(DX*1), Y8, Y8
+	VMOVUPS     (R9)(DX*2), Y8
+	VMOVUPS     (SI), Y8
+	VMULPS      (R9)(DX*1), Y8, Y8
+	VMOVUPS     Y8, (R9)(DX*2)
 	VADDPS      Y8, Y0, Y0
-	VFMADD231PS (R9)(DX*1), Y8, Y1
-	VFMADD231PS (R9)(DX*2), Y8, Y2
-	VFMADD231PS (R10), Y8, Y3
-	VFMADD231PS (R10)(DX*1), Y8, Y4
-	VFMADD231PS (R10)(DX*2), Y8, Y5
-	VFMADD231PS (R11), Y8, Y6
-	VFMADD231PS (R11)(DX*1), Y8, Y7
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	LEAQ        (BX)(SI*2), BX
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
+	VFMADD231PS (SI)(DX*1), Y8, Y1
+	VFMADD231PS (SI)(DX*2), Y8, Y2
+	VFMADD231PS (DI), Y8, Y3
+	VFMADD231PS (DI)(DX*1), Y8, Y4
+	VFMADD231PS (DI)(DX*2), Y8, Y5
+	VFMADD231PS (R8), Y8, Y6
+	VFMADD231PS (R8)(DX*1), Y8, Y7
+	ADDQ        $0x20, SI
+	ADDQ        $0x20, DI
+	ADDQ        $0x20, R8
 	ADDQ        $0x20, R9
-	ADDQ        $0x20, R10
-	ADDQ        $0x20, R11
-	ADDQ        $0x20, R12
-	SUBQ        $0x20, R13
+	SUBQ        $0x20, BX
 	JNZ         pass0
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -980,13 +969,14 @@ pass0:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, (AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), R9
+	MOVQ        CX, SI
+	LEAQ        (SI)(DX*2), DI
+	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
 	ADDQ        DX, R9
-	LEAQ        (R9)(DX*2), R10
-	ADDQ        DX, R10
+	MOVQ        DX, BX
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -995,29 +985,23 @@ pass0:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R11
 
 pass8:
-	VMOVUPS     (BX), Y8
-	VMULPS      (R10)(DX*1), Y8, Y8
-	VFMADD231PS (R9)(DX*2), Y8, Y0
-	VFMADD231PS (R10), Y8, Y1
-	VMULPS      (BX)(DX*1), Y8, Y8
-	VFMADD231PS (BX)(DX*1), Y8, Y2
-	VFMADD231PS (BX)(DX*2), Y8, Y3
-	VFMADD231PS (SI), Y8, Y4
-	VFMADD231PS (SI)(DX*1), Y8, Y5
-	VFMADD231PS (SI)(DX*2), Y8, Y6
-	VFMADD231PS (R9), Y8, Y7
-	PREFETCHT0  (DI)
-	ADDQ        $0x00000040, DI
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
-	ADDQ        $0x20, BX
+	VMOVUPS     (R9)(DX*2), Y8
+	VFMADD231PS (R8)(DX*2), Y8, Y0
+	VFMADD231PS (R9), Y8, Y1
+	VMULPS      (SI)(DX*1), Y8, Y8
+	VFMADD231PS (SI)(DX*1), Y8, Y2
+	VFMADD231PS (SI)(DX*2), Y8, Y3
+	VFMADD231PS (DI), Y8, Y4
+	VFMADD231PS (DI)(DX*1), Y8, Y5
+	VFMADD231PS (DI)(DX*2), Y8, Y6
+	VFMADD231PS (R8), Y8, Y7
 	ADDQ        $0x20, SI
+	ADDQ        $0x20, DI
+	ADDQ        $0x20, R8
 	ADDQ        $0x20, R9
-	ADDQ        $0x20, R10
-	SUBQ        $0x20, R11
+	SUBQ        $0x20, BX
 	JNZ         pass8
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -1041,13 +1025,14 @@ pass8:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, 32(AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), R9
+	MOVQ        CX, SI
+	LEAQ        (SI)(DX*2), DI
+	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
 	ADDQ        DX, R9
-	LEAQ        (R9)(DX*2), R10
-	ADDQ        DX, R10
+	MOVQ        DX, BX
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -1056,30 +1041,24 @@ pass8:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R11
 
 pass16:
-	VMOVUPS     (BX), Y8
-	VMULPS      (R10)(DX*1), Y8, Y8
-	VMULPS      (BX)(DX*1), Y8, Y9
-	VFMADD231PS (R9)(DX*1), Y9, Y0
-	VFMADD231PS (R9)(DX*2), Y9, Y1
-	VFMADD231PS (R10), Y9, Y2
-	VMULPS      (BX)(DX*2), Y8, Y8
-	VFMADD231PS (BX)(DX*2), Y8, Y3
-	VFMADD231PS (SI), Y8, Y4
-	VFMADD231PS (SI)(DX*1), Y8, Y5
-	VFMADD231PS (SI)(DX*2), Y8, Y6
-	VFMADD231PS (R9), Y8, Y7
-	PREFETCHT0  (DI)
-	ADDQ        $0x00000040, DI
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
-	ADDQ        $0x20, BX
+	VMOVUPS     (R9)(DX*2), Y8
+	VMULPS      (SI)(DX*1), Y8, Y9
+	VFMADD231PS (R8)(DX*1), Y9, Y0
+	VFMADD231PS (R8)(DX*2), Y9, Y1
+	VFMADD231PS (R9), Y9, Y2
+	VMULPS      (SI)(DX*2), Y8, Y8
+	VFMADD231PS (SI)(DX*2), Y8, Y3
+	VFMADD231PS (DI), Y8, Y4
+	VFMADD231PS (DI)(DX*1), Y8, Y5
+	VFMADD231PS (DI)(DX*2), Y8, Y6
+	VFMADD231PS (R8), Y8, Y7
 	ADDQ        $0x20, SI
+	ADDQ        $0x20, DI
+	ADDQ        $0x20, R8
 	ADDQ        $0x20, R9
-	ADDQ        $0x20, R10
-	SUBQ        $0x20, R11
+	SUBQ        $0x20, BX
 	JNZ         pass16
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -1103,13 +1082,14 @@ pass16:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, 64(AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), R9
+	MOVQ        CX, SI
+	LEAQ        (SI)(DX*2), DI
+	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
 	ADDQ        DX, R9
-	LEAQ        (R9)(DX*2), R10
-	ADDQ        DX, R10
+	MOVQ        DX, BX
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -1118,30 +1098,24 @@ pass16:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R11
 
 pass24:
-	VMOVUPS     (BX), Y8
-	VMULPS      (R10)(DX*1), Y8, Y8
-	VMULPS      (BX)(DX*2), Y8, Y9
-	VFMADD231PS (R9)(DX*1), Y9, Y0
-	VFMADD231PS (R9)(DX*2), Y9, Y1
-	VFMADD231PS (R10), Y9, Y2
-	VMULPS      (SI), Y8, Y8
-	VFMADD231PS (SI), Y8, Y3
-	VFMADD231PS (SI)(DX*1), Y8, Y4
-	VFMADD231PS (SI)(DX*2), Y8, Y5
-	VFMADD231PS (R9), Y8, Y6
-	VFMADD231PS (R9)(DX*1), Y8, Y7
-	PREFETCHT0  (DI)
-	ADDQ        $0x00000040, DI
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
-	ADDQ        $0x20, BX
+	VMOVUPS     (R9)(DX*2), Y8
+	VMULPS      (SI)(DX*2), Y8, Y9
+	VFMADD231PS (R8)(DX*1), Y9, Y0
+	VFMADD231PS (R8)(DX*2), Y9, Y1
+	VFMADD231PS (R9), Y9, Y2
+	VMULPS      (DI), Y8, Y8
+	VFMADD231PS (DI), Y8, Y3
+	VFMADD231PS (DI)(DX*1), Y8, Y4
+	VFMADD231PS (DI)(DX*2), Y8, Y5
+	VFMADD231PS (R8), Y8, Y6
+	VFMADD231PS (R8)(DX*1), Y8, Y7
 	ADDQ        $0x20, SI
+	ADDQ        $0x20, DI
+	ADDQ        $0x20, R8
 	ADDQ        $0x20, R9
-	ADDQ        $0x20, R10
-	SUBQ        $0x20, R11
+	SUBQ        $0x20, BX
 	JNZ         pass24
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -1165,13 +1139,14 @@ pass24:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, 96(AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
+	MOVQ        CX, SI
 	LEAQ        (SI)(DX*2), DI
 	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R9
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
 	ADDQ        DX, R9
+	MOVQ        DX, BX
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -1180,28 +1155,24 @@ pass24:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R10
 
 pass32:
-	VMOVUPS     (BX), Y8
-	VMULPS      (R9)(DX*1), Y8, Y8
-	VMULPS      (SI), Y8, Y9
-	VFMADD231PS (DI)(DX*2), Y9, Y0
+	VMOVUPS     (R9)(DX*2), Y8
+	VMULPS      (DI), Y8, Y9
+	VFMADD231PS (R8)(DX*2), Y9, Y0
 	VFMADD231PS (R9), Y9, Y1
-	VMULPS      (SI)(DX*1), Y8, Y8
-	VFMADD231PS (SI)(DX*1), Y8, Y2
-	VFMADD231PS (SI)(DX*2), Y8, Y3
-	VFMADD231PS (DI), Y8, Y4
-	VFMADD231PS (DI)(DX*1), Y8, Y5
-	VFMADD231PS (DI)(DX*2), Y8, Y6
+	VMULPS      (DI)(DX*1), Y8, Y8
+	VFMADD231PS (DI)(DX*1), Y8, Y2
+	VFMADD231PS (DI)(DX*2), Y8, Y3
+	VFMADD231PS (R8), Y8, Y4
+	VFMADD231PS (R8)(DX*1), Y8, Y5
+	VFMADD231PS (R8)(DX*2), Y8, Y6
 	VFMADD231PS (R9), Y8, Y7
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
-	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
 	ADDQ        $0x20, DI
+	ADDQ        $0x20, R8
 	ADDQ        $0x20, R9
-	SUBQ        $0x20, R10
+	SUBQ        $0x20, BX
 	JNZ         pass32
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -1225,13 +1196,14 @@ pass32:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, 128(AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
+	MOVQ        CX, SI
 	LEAQ        (SI)(DX*2), DI
 	ADDQ        DX, DI
-	LEAQ        (DI)(DX*2), R9
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
 	ADDQ        DX, R9
+	MOVQ        DX, BX
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -1240,28 +1212,24 @@ pass32:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R10
 
 pass40:
-	VMOVUPS     (BX), Y8
-	VMULPS      (R9)(DX*1), Y8, Y8
-	VMULPS      (SI)(DX*2), Y8, Y9
-	VFMADD231PS (SI)(DX*2), Y9, Y0
-	VFMADD231PS (DI), Y9, Y1
-	VFMADD231PS (DI)(DX*1), Y9, Y2
-	VFMADD231PS (DI)(DX*2), Y9, Y3
+	VMOVUPS     (R9)(DX*2), Y8
+	VMULPS      (DI)(DX*2), Y8, Y9
+	VFMADD231PS (DI)(DX*2), Y9, Y0
+	VFMADD231PS (R8), Y9, Y1
+	VFMADD231PS (R8)(DX*1), Y9, Y2
+	VFMADD231PS (R8)(DX*2), Y9, Y3
 	VFMADD231PS (R9), Y9, Y4
-	VMULPS      (DI), Y8, Y8
-	VFMADD231PS (DI), Y8, Y5
-	VFMADD231PS (DI)(DX*1), Y8, Y6
-	VFMADD231PS (DI)(DX*2), Y8, Y7
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
-	ADDQ        $0x20, BX
+	VMULPS      (R8), Y8, Y8
+	VFMADD231PS (R8), Y8, Y5
+	VFMADD231PS (R8)(DX*1), Y8, Y6
+	VFMADD231PS (R8)(DX*2), Y8, Y7
 	ADDQ        $0x20, SI
 	ADDQ        $0x20, DI
+	ADDQ        $0x20, R8
 	ADDQ        $0x20, R9
-	SUBQ        $0x20, R10
+	SUBQ        $0x20, BX
 	JNZ         pass40
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -1285,12 +1253,14 @@ pass40:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, 160(AX)
-	LEAQ        (CX)(DX*2), BX
-	ADDQ        DX, BX
+	MOVQ        CX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
 	LEAQ        (SI)(DX*2), DI
 	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	MOVQ        DX, CX
 	VXORPS      Y0, Y0, Y0
 	VXORPS      Y1, Y1, Y1
 	VXORPS      Y2, Y2, Y2
@@ -1299,29 +1269,25 @@ pass40:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        DX, R9
 
 pass48:
-	VMOVUPS     (CX), Y8
-	VMULPS      (DI)(DX*1), Y8, Y8
-	VMULPS      (SI), Y8, Y9
-	VFMADD231PS (DI), Y9, Y0
-	VMULPS      (SI)(DX*1), Y8, Y9
-	VFMADD231PS (SI)(DX*1), Y9, Y1
-	VFMADD231PS (SI)(DX*2), Y9, Y2
-	VFMADD231PS (DI), Y9, Y3
-	VMULPS      (SI)(DX*2), Y8, Y9
-	VFMADD231PS (SI)(DX*2), Y9, Y4
-	VFMADD231PS (DI), Y9, Y5
-	VMULPS      (DI), Y8, Y8
-	VFMADD231PS (DI), Y8, Y6
-	PREFETCHT0  (R8)
-	ADDQ        $0x00000040, R8
-	ADDQ        $0x20, CX
+	VMOVUPS     (R8)(DX*2), Y8
+	VMULPS      (DI), Y8, Y9
+	VFMADD231PS (R8), Y9, Y0
+	VMULPS      (DI)(DX*1), Y8, Y9
+	VFMADD231PS (DI)(DX*1), Y9, Y1
+	VFMADD231PS (DI)(DX*2), Y9, Y2
+	VFMADD231PS (R8), Y9, Y3
+	VMULPS      (DI)(DX*2), Y8, Y9
+	VFMADD231PS (DI)(DX*2), Y9, Y4
+	VFMADD231PS (R8), Y9, Y5
+	VMULPS      (R8), Y8, Y8
+	VFMADD231PS (R8), Y8, Y6
 	ADDQ        $0x20, BX
 	ADDQ        $0x20, SI
 	ADDQ        $0x20, DI
-	SUBQ        $0x20, R9
+	ADDQ        $0x20, R8
+	SUBQ        $0x20, CX
 	JNZ         pass48
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
@@ -1345,6 +1311,133 @@ pass48:
 	VPERM2F128  $0x31, Y4, Y0, Y0
 	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, 192(AX)
+	VZEROUPPER
+	RET
+
+// func projectAVX2(dst *float32, planes *float32, size int, factor float32, raw *uint16, rawStride int)
+// Requires: AVX, FMA3, MMX+
+TEXT ·projectAVX2(SB), NOSPLIT, $0-48
+	MOVQ         planes+8(FP), AX
+	MOVQ         size+16(FP), CX
+	MOVQ         raw+32(FP), DX
+	MOVQ         rawStride+40(FP), BX
+	SHLQ         $0x02, CX
+	MOVQ         AX, DI
+	LEAQ         (DI)(CX*2), R8
+	ADDQ         CX, R8
+	LEAQ         (R8)(CX*2), R9
+	ADDQ         CX, R9
+	LEAQ         (R9)(CX*2), R10
+	ADDQ         CX, R10
+	MOVQ         CX, SI
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VBROADCASTSS factor+24(FP), Y8
+
+pass0:
+	VMOVUPS      (R10)(CX*2), Y8
+	VMULPS       (R10), Y8, Y8
+	VADDPS       Y8, Y0, Y0
+	VFMADD231PS  (DI)(CX*1), Y8, Y1
+	VFMADD231PS  (DI)(CX*2), Y8, Y2
+	VFMADD231PS  (R8), Y8, Y3
+	VFMADD231PS  (R8)(CX*1), Y8, Y4
+	VFMADD231PS  (R8)(CX*2), Y8, Y5
+	VFMADD231PS  (R9), Y8, Y6
+	VFMADD231PS  (R9)(CX*1), Y8, Y7
+	PREFETCHT0   (DX)
+	PREFETCHT0   63(DX)
+	LEAQ         (DX)(BX*2), DX
+	ADDQ         $0x20, DI
+	ADDQ         $0x20, R8
+	ADDQ         $0x20, R9
+	ADDQ         $0x20, R10
+	SUBQ         $0x20, SI
+	JNZ          pass0
+	VSHUFPS      $0x88, Y1, Y0, Y8
+	VSHUFPS      $0xdd, Y1, Y0, Y0
+	VADDPS       Y8, Y0, Y0
+	VSHUFPS      $0x88, Y3, Y2, Y1
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VADDPS       Y1, Y2, Y2
+	VSHUFPS      $0x88, Y5, Y4, Y1
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VSHUFPS      $0x88, Y7, Y6, Y1
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VADDPS       Y1, Y6, Y6
+	VSHUFPS      $0x88, Y2, Y0, Y1
+	VSHUFPS      $0xdd, Y2, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	VSHUFPS      $0x88, Y6, Y4, Y1
+	VSHUFPS      $0xdd, Y6, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VPERM2F128   $0x20, Y4, Y0, Y1
+	VPERM2F128   $0x31, Y4, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	MOVQ         dst+0(FP), DX
+	VMOVUPS      Y0, (DX)
+	MOVQ         AX, DX
+	LEAQ         (DX)(CX*2), BX
+	ADDQ         CX, BX
+	LEAQ         (BX)(CX*2), SI
+	ADDQ         CX, SI
+	LEAQ         (SI)(CX*2), DI
+	ADDQ         CX, DI
+	MOVQ         CX, AX
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VBROADCASTSS factor+24(FP), Y8
+
+pass8:
+	VMOVUPS      (DI)(CX*2), Y9
+	VMULPS       (DI), Y9, Y10
+	VFMADD231PS  (SI)(CX*2), Y10, Y0
+	VFMADD231PS  (DI), Y10, Y1
+	VADDPS       (DX), Y2, Y2
+	VFNMADD231PS (DX), Y8, Y9
+	VMAXPS       Y9, Y3, Y3
+	ADDQ         $0x20, DX
+	ADDQ         $0x20, BX
+	ADDQ         $0x20, SI
+	ADDQ         $0x20, DI
+	SUBQ         $0x20, AX
+	JNZ          pass8
+	VSHUFPS      $0x88, Y1, Y0, Y8
+	VSHUFPS      $0xdd, Y1, Y0, Y0
+	VADDPS       Y8, Y0, Y0
+	VSHUFPS      $0x88, Y3, Y2, Y1
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VADDPS       Y1, Y2, Y2
+	VSHUFPS      $0x88, Y5, Y4, Y1
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VSHUFPS      $0x88, Y7, Y6, Y1
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VADDPS       Y1, Y6, Y6
+	VSHUFPS      $0x88, Y2, Y0, Y1
+	VSHUFPS      $0xdd, Y2, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	VSHUFPS      $0x88, Y6, Y4, Y1
+	VSHUFPS      $0xdd, Y6, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VPERM2F128   $0x20, Y4, Y0, Y1
+	VPERM2F128   $0x31, Y4, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Y0, 32(AX)
 	VZEROUPPER
 	RET
 
@@ -2922,7 +3015,7 @@ lanes:
 	RET
 
 // func preprocess1AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
-// Requires: AVX, AVX512BW, AVX512DQ, AVX512F, SSE
+// Requires: AVX, AVX512BW, AVX512DQ, AVX512F
 TEXT ·preprocess1AVX512(SB), NOSPLIT, $0-76
 	MOVQ         value+0(FP), AX
 	MOVQ         weight+8(FP), CX
@@ -2941,10 +3034,8 @@ TEXT ·preprocess1AVX512(SB), NOSPLIT, $0-76
 	MOVL         $0x00000001, R10
 	VMOVD        R10, X2
 	VPBROADCASTD X2, Z2
-	MOVSS        scale+68(FP), X3
-	VBROADCASTSS X3, Z3
-	MOVSS        offset+72(FP), X4
-	VBROADCASTSS X4, Z4
+	VBROADCASTSS scale+68(FP), Z3
+	VBROADCASTSS offset+72(FP), Z4
 	VXORPS       Z5, Z5, Z5
 
 row:
@@ -2982,7 +3073,7 @@ row:
 	RET
 
 // func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
-// Requires: AVX, AVX512BW, AVX512DQ, AVX512F, SSE
+// Requires: AVX, AVX512BW, AVX512DQ, AVX512F
 TEXT ·preprocess2AVX512(SB), NOSPLIT, $0-76
 	MOVQ         value+0(FP), AX
 	MOVQ         weight+8(FP), CX
@@ -3001,10 +3092,8 @@ TEXT ·preprocess2AVX512(SB), NOSPLIT, $0-76
 	MOVL         $0x00000001, R10
 	VMOVD        R10, X2
 	VPBROADCASTD X2, Z2
-	MOVSS        scale+68(FP), X3
-	VBROADCASTSS X3, Z3
-	MOVSS        offset+72(FP), X4
-	VBROADCASTSS X4, Z4
+	VBROADCASTSS scale+68(FP), Z3
+	VBROADCASTSS offset+72(FP), Z4
 	VXORPS       Z5, Z5, Z5
 
 row:
@@ -3533,24 +3622,21 @@ row16:
 	VZEROUPPER
 	RET
 
-// func gramAVX512(dst *float32, planes *float32, size int, raw *uint16, rawStride int, parameters *float32, nextPlanes *float32)
-// Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gramAVX512(SB), NOSPLIT, $0-56
+// func gramAVX512(dst *float32, planes *float32, size int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·gramAVX512(SB), NOSPLIT, $0-24
 	MOVQ   dst+0(FP), AX
 	MOVQ   planes+8(FP), CX
 	MOVQ   size+16(FP), DX
-	MOVQ   raw+24(FP), BX
-	MOVQ   rawStride+32(FP), SI
-	MOVQ   parameters+40(FP), DI
-	MOVQ   nextPlanes+48(FP), R8
 	SHLQ   $0x02, DX
-	MOVQ   CX, R9
-	LEAQ   (R9)(DX*2), R10
-	ADDQ   DX, R10
-	LEAQ   (R10)(DX*2), R11
-	ADDQ   DX, R11
-	LEAQ   (R11)(DX*2), R12
-	ADDQ   DX, R12
+	MOVQ   CX, SI
+	LEAQ   (SI)(DX*2), DI
+	ADDQ   DX, DI
+	LEAQ   (DI)(DX*2), R8
+	ADDQ   DX, R8
+	LEAQ   (R8)(DX*2), R9
+	ADDQ   DX, R9
+	MOVQ   DX, BX
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -3567,40 +3653,34 @@ TEXT ·gramAVX512(SB), NOSPLIT, $0-56
 	VXORPS Z13, Z13, Z13
 	VXORPS Z14, Z14, Z14
 	VXORPS Z15, Z15, Z15
-	MOVQ   DX, R13
 
 pass0:
-	VMOVUPS     (R9), Z16
-	VMULPS      (R12)(DX*1), Z16, Z16
-	VADDPS      Z16, Z0, Z0
-	VFMADD231PS (R9)(DX*1), Z16, Z1
-	VFMADD231PS (R9)(DX*2), Z16, Z2
-	VFMADD231PS (R10), Z16, Z3
-	VFMADD231PS (R10)(DX*1), Z16, Z4
-	VFMADD231PS (R10)(DX*2), Z16, Z5
-	VFMADD231PS (R11), Z16, Z6
-	VFMADD231PS (R11)(DX*1), Z16, Z7
-	VFMADD231PS (R11)(DX*2), Z16, Z8
-	VFMADD231PS (R12), Z16, Z9
+	VMOVUPS     (R9)(DX*2), Z16
+	VMOVUPS     (SI), Z16
 	VMULPS      (R9)(DX*1), Z16, Z16
-	VFMADD231PS (R9)(DX*1), Z16, Z10
-	VFMADD231PS (R9)(DX*2), Z16, Z11
-	VFMADD231PS (R10), Z16, Z12
-	VFMADD231PS (R10)(DX*1), Z16, Z13
-	VFMADD231PS (R10)(DX*2), Z16, Z14
-	VFMADD231PS (R11), Z16, Z15
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	LEAQ        (BX)(SI*2), BX
-	PREFETCHT0  (R8)
-	PREFETCHT0  64(R8)
-	PREFETCHT0  128(R8)
-	ADDQ        $0x000000c0, R8
+	VMOVUPS     Z16, (R9)(DX*2)
+	VADDPS      Z16, Z0, Z0
+	VFMADD231PS (SI)(DX*1), Z16, Z1
+	VFMADD231PS (SI)(DX*2), Z16, Z2
+	VFMADD231PS (DI), Z16, Z3
+	VFMADD231PS (DI)(DX*1), Z16, Z4
+	VFMADD231PS (DI)(DX*2), Z16, Z5
+	VFMADD231PS (R8), Z16, Z6
+	VFMADD231PS (R8)(DX*1), Z16, Z7
+	VFMADD231PS (R8)(DX*2), Z16, Z8
+	VFMADD231PS (R9), Z16, Z9
+	VMULPS      (SI)(DX*1), Z16, Z16
+	VFMADD231PS (SI)(DX*1), Z16, Z10
+	VFMADD231PS (SI)(DX*2), Z16, Z11
+	VFMADD231PS (DI), Z16, Z12
+	VFMADD231PS (DI)(DX*1), Z16, Z13
+	VFMADD231PS (DI)(DX*2), Z16, Z14
+	VFMADD231PS (R8), Z16, Z15
+	ADDQ        $0x40, SI
+	ADDQ        $0x40, DI
+	ADDQ        $0x40, R8
 	ADDQ        $0x40, R9
-	ADDQ        $0x40, R10
-	ADDQ        $0x40, R11
-	ADDQ        $0x40, R12
-	SUBQ        $0x40, R13
+	SUBQ        $0x40, BX
 	JNZ         pass0
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -3648,13 +3728,14 @@ pass0:
 	VSHUFF32X4  $0xdd, Z8, Z0, Z0
 	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (AX)
-	MOVQ        CX, R9
-	LEAQ        (R9)(DX*2), R10
-	ADDQ        DX, R10
-	LEAQ        (R10)(DX*2), R11
-	ADDQ        DX, R11
-	LEAQ        (R11)(DX*2), R12
-	ADDQ        DX, R12
+	MOVQ        CX, SI
+	LEAQ        (SI)(DX*2), DI
+	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
+	ADDQ        DX, R9
+	MOVQ        DX, BX
 	VXORPS      Z0, Z0, Z0
 	VXORPS      Z1, Z1, Z1
 	VXORPS      Z2, Z2, Z2
@@ -3671,42 +3752,33 @@ pass0:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        DX, R13
 
 pass16:
-	VMOVUPS     (R9), Z16
-	VMULPS      (R12)(DX*1), Z16, Z16
-	VMULPS      (R9)(DX*1), Z16, Z17
-	VFMADD231PS (R11)(DX*1), Z17, Z0
-	VFMADD231PS (R11)(DX*2), Z17, Z1
-	VFMADD231PS (R12), Z17, Z2
-	VMULPS      (R9)(DX*2), Z16, Z17
-	VFMADD231PS (R9)(DX*2), Z17, Z3
-	VFMADD231PS (R10), Z17, Z4
-	VFMADD231PS (R10)(DX*1), Z17, Z5
-	VFMADD231PS (R10)(DX*2), Z17, Z6
-	VFMADD231PS (R11), Z17, Z7
-	VFMADD231PS (R11)(DX*1), Z17, Z8
-	VFMADD231PS (R11)(DX*2), Z17, Z9
-	VFMADD231PS (R12), Z17, Z10
-	VMULPS      (R10), Z16, Z16
-	VFMADD231PS (R10), Z16, Z11
-	VFMADD231PS (R10)(DX*1), Z16, Z12
-	VFMADD231PS (R10)(DX*2), Z16, Z13
-	VFMADD231PS (R11), Z16, Z14
-	VFMADD231PS (R11)(DX*1), Z16, Z15
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	LEAQ        (BX)(SI*2), BX
-	PREFETCHT0  (R8)
-	PREFETCHT0  64(R8)
-	PREFETCHT0  128(R8)
-	ADDQ        $0x000000c0, R8
+	VMOVUPS     (R9)(DX*2), Z16
+	VMULPS      (SI)(DX*1), Z16, Z17
+	VFMADD231PS (R8)(DX*1), Z17, Z0
+	VFMADD231PS (R8)(DX*2), Z17, Z1
+	VFMADD231PS (R9), Z17, Z2
+	VMULPS      (SI)(DX*2), Z16, Z17
+	VFMADD231PS (SI)(DX*2), Z17, Z3
+	VFMADD231PS (DI), Z17, Z4
+	VFMADD231PS (DI)(DX*1), Z17, Z5
+	VFMADD231PS (DI)(DX*2), Z17, Z6
+	VFMADD231PS (R8), Z17, Z7
+	VFMADD231PS (R8)(DX*1), Z17, Z8
+	VFMADD231PS (R8)(DX*2), Z17, Z9
+	VFMADD231PS (R9), Z17, Z10
+	VMULPS      (DI), Z16, Z16
+	VFMADD231PS (DI), Z16, Z11
+	VFMADD231PS (DI)(DX*1), Z16, Z12
+	VFMADD231PS (DI)(DX*2), Z16, Z13
+	VFMADD231PS (R8), Z16, Z14
+	VFMADD231PS (R8)(DX*1), Z16, Z15
+	ADDQ        $0x40, SI
+	ADDQ        $0x40, DI
+	ADDQ        $0x40, R8
 	ADDQ        $0x40, R9
-	ADDQ        $0x40, R10
-	ADDQ        $0x40, R11
-	ADDQ        $0x40, R12
-	SUBQ        $0x40, R13
+	SUBQ        $0x40, BX
 	JNZ         pass16
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -3754,13 +3826,14 @@ pass16:
 	VSHUFF32X4  $0xdd, Z8, Z0, Z0
 	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, 64(AX)
-	MOVQ        CX, BX
-	LEAQ        (BX)(DX*2), SI
-	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), R9
+	MOVQ        CX, SI
+	LEAQ        (SI)(DX*2), DI
+	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	LEAQ        (R8)(DX*2), R9
 	ADDQ        DX, R9
-	LEAQ        (R9)(DX*2), R10
-	ADDQ        DX, R10
+	MOVQ        DX, BX
 	VXORPS      Z0, Z0, Z0
 	VXORPS      Z1, Z1, Z1
 	VXORPS      Z2, Z2, Z2
@@ -3777,44 +3850,34 @@ pass16:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        DX, R11
 
 pass32:
-	VMOVUPS     (BX), Z16
-	VMULPS      (R10)(DX*1), Z16, Z16
-	VMULPS      (SI), Z16, Z17
-	VFMADD231PS (R9)(DX*2), Z17, Z0
-	VFMADD231PS (R10), Z17, Z1
-	VMULPS      (SI)(DX*1), Z16, Z17
-	VFMADD231PS (SI)(DX*1), Z17, Z2
-	VFMADD231PS (SI)(DX*2), Z17, Z3
-	VFMADD231PS (R9), Z17, Z4
-	VFMADD231PS (R9)(DX*1), Z17, Z5
-	VFMADD231PS (R9)(DX*2), Z17, Z6
-	VFMADD231PS (R10), Z17, Z7
-	VMULPS      (SI)(DX*2), Z16, Z17
-	VFMADD231PS (SI)(DX*2), Z17, Z8
-	VFMADD231PS (R9), Z17, Z9
-	VFMADD231PS (R9)(DX*1), Z17, Z10
-	VFMADD231PS (R9)(DX*2), Z17, Z11
-	VFMADD231PS (R10), Z17, Z12
-	VMULPS      (R9), Z16, Z16
-	VFMADD231PS (R9), Z16, Z13
-	VFMADD231PS (R9)(DX*1), Z16, Z14
-	VFMADD231PS (R9)(DX*2), Z16, Z15
-	PREFETCHT0  (DI)
-	PREFETCHT0  64(DI)
-	PREFETCHT0  128(DI)
-	ADDQ        $0x000000c0, DI
-	PREFETCHT0  (R8)
-	PREFETCHT0  64(R8)
-	PREFETCHT0  128(R8)
-	ADDQ        $0x000000c0, R8
-	ADDQ        $0x40, BX
+	VMOVUPS     (R9)(DX*2), Z16
+	VMULPS      (DI), Z16, Z17
+	VFMADD231PS (R8)(DX*2), Z17, Z0
+	VFMADD231PS (R9), Z17, Z1
+	VMULPS      (DI)(DX*1), Z16, Z17
+	VFMADD231PS (DI)(DX*1), Z17, Z2
+	VFMADD231PS (DI)(DX*2), Z17, Z3
+	VFMADD231PS (R8), Z17, Z4
+	VFMADD231PS (R8)(DX*1), Z17, Z5
+	VFMADD231PS (R8)(DX*2), Z17, Z6
+	VFMADD231PS (R9), Z17, Z7
+	VMULPS      (DI)(DX*2), Z16, Z17
+	VFMADD231PS (DI)(DX*2), Z17, Z8
+	VFMADD231PS (R8), Z17, Z9
+	VFMADD231PS (R8)(DX*1), Z17, Z10
+	VFMADD231PS (R8)(DX*2), Z17, Z11
+	VFMADD231PS (R9), Z17, Z12
+	VMULPS      (R8), Z16, Z16
+	VFMADD231PS (R8), Z16, Z13
+	VFMADD231PS (R8)(DX*1), Z16, Z14
+	VFMADD231PS (R8)(DX*2), Z16, Z15
 	ADDQ        $0x40, SI
+	ADDQ        $0x40, DI
+	ADDQ        $0x40, R8
 	ADDQ        $0x40, R9
-	ADDQ        $0x40, R10
-	SUBQ        $0x40, R11
+	SUBQ        $0x40, BX
 	JNZ         pass32
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -3862,12 +3925,14 @@ pass32:
 	VSHUFF32X4  $0xdd, Z8, Z0, Z0
 	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, 128(AX)
-	LEAQ        (CX)(DX*2), BX
-	ADDQ        DX, BX
+	MOVQ        CX, BX
 	LEAQ        (BX)(DX*2), SI
 	ADDQ        DX, SI
-	LEAQ        (SI)(DX*2), R9
-	ADDQ        DX, R9
+	LEAQ        (SI)(DX*2), DI
+	ADDQ        DX, DI
+	LEAQ        (DI)(DX*2), R8
+	ADDQ        DX, R8
+	MOVQ        DX, CX
 	VXORPS      Z0, Z0, Z0
 	VXORPS      Z1, Z1, Z1
 	VXORPS      Z2, Z2, Z2
@@ -3884,35 +3949,25 @@ pass32:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        DX, R10
 
 pass48:
-	VMOVUPS     (CX), Z16
-	VMULPS      (R9)(DX*1), Z16, Z16
-	VMULPS      (SI), Z16, Z17
-	VFMADD231PS (R9), Z17, Z0
-	VMULPS      (SI)(DX*1), Z16, Z17
-	VFMADD231PS (SI)(DX*1), Z17, Z1
-	VFMADD231PS (SI)(DX*2), Z17, Z2
-	VFMADD231PS (R9), Z17, Z3
-	VMULPS      (SI)(DX*2), Z16, Z17
-	VFMADD231PS (SI)(DX*2), Z17, Z4
-	VFMADD231PS (R9), Z17, Z5
-	VMULPS      (R9), Z16, Z16
-	VFMADD231PS (R9), Z16, Z6
-	PREFETCHT0  (DI)
-	PREFETCHT0  64(DI)
-	PREFETCHT0  128(DI)
-	ADDQ        $0x000000c0, DI
-	PREFETCHT0  (R8)
-	PREFETCHT0  64(R8)
-	PREFETCHT0  128(R8)
-	ADDQ        $0x000000c0, R8
-	ADDQ        $0x40, CX
+	VMOVUPS     (R8)(DX*2), Z16
+	VMULPS      (DI), Z16, Z17
+	VFMADD231PS (R8), Z17, Z0
+	VMULPS      (DI)(DX*1), Z16, Z17
+	VFMADD231PS (DI)(DX*1), Z17, Z1
+	VFMADD231PS (DI)(DX*2), Z17, Z2
+	VFMADD231PS (R8), Z17, Z3
+	VMULPS      (DI)(DX*2), Z16, Z17
+	VFMADD231PS (DI)(DX*2), Z17, Z4
+	VFMADD231PS (R8), Z17, Z5
+	VMULPS      (R8), Z16, Z16
+	VFMADD231PS (R8), Z16, Z6
 	ADDQ        $0x40, BX
 	ADDQ        $0x40, SI
-	ADDQ        $0x40, R9
-	SUBQ        $0x40, R10
+	ADDQ        $0x40, DI
+	ADDQ        $0x40, R8
+	SUBQ        $0x40, CX
 	JNZ         pass48
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
@@ -3960,6 +4015,118 @@ pass48:
 	VSHUFF32X4  $0xdd, Z8, Z0, Z0
 	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, 192(AX)
+	VZEROUPPER
+	RET
+
+// func projectAVX512(dst *float32, planes *float32, size int, factor float32, raw *uint16, rawStride int)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·projectAVX512(SB), NOSPLIT, $0-48
+	MOVQ         planes+8(FP), AX
+	MOVQ         size+16(FP), CX
+	MOVQ         raw+32(FP), DX
+	MOVQ         rawStride+40(FP), BX
+	SHLQ         $0x02, CX
+	MOVQ         AX, SI
+	LEAQ         (SI)(CX*2), DI
+	ADDQ         CX, DI
+	LEAQ         (DI)(CX*2), R8
+	ADDQ         CX, R8
+	LEAQ         (R8)(CX*2), R9
+	ADDQ         CX, R9
+	MOVQ         CX, AX
+	VXORPS       Z0, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VXORPS       Z9, Z9, Z9
+	VXORPS       Z10, Z10, Z10
+	VXORPS       Z11, Z11, Z11
+	VXORPS       Z12, Z12, Z12
+	VXORPS       Z13, Z13, Z13
+	VXORPS       Z14, Z14, Z14
+	VXORPS       Z15, Z15, Z15
+	VBROADCASTSS factor+24(FP), Z16
+
+pass0:
+	VMOVUPS      (R9)(CX*2), Z17
+	VMULPS       (R9), Z17, Z18
+	VADDPS       Z18, Z0, Z0
+	VFMADD231PS  (SI)(CX*1), Z18, Z1
+	VFMADD231PS  (SI)(CX*2), Z18, Z2
+	VFMADD231PS  (DI), Z18, Z3
+	VFMADD231PS  (DI)(CX*1), Z18, Z4
+	VFMADD231PS  (DI)(CX*2), Z18, Z5
+	VFMADD231PS  (R8), Z18, Z6
+	VFMADD231PS  (R8)(CX*1), Z18, Z7
+	VFMADD231PS  (R8)(CX*2), Z18, Z8
+	VFMADD231PS  (R9), Z18, Z9
+	VADDPS       (SI), Z10, Z10
+	VFNMADD231PS (SI), Z16, Z17
+	VMAXPS       Z17, Z11, Z11
+	PREFETCHT0   (DX)
+	PREFETCHT0   63(DX)
+	LEAQ         (DX)(BX*2), DX
+	PREFETCHT0   (DX)
+	PREFETCHT0   63(DX)
+	LEAQ         (DX)(BX*2), DX
+	ADDQ         $0x40, SI
+	ADDQ         $0x40, DI
+	ADDQ         $0x40, R8
+	ADDQ         $0x40, R9
+	SUBQ         $0x40, AX
+	JNZ          pass0
+	VSHUFPS      $0x88, Z1, Z0, Z16
+	VSHUFPS      $0xdd, Z1, Z0, Z0
+	VADDPS       Z16, Z0, Z0
+	VSHUFPS      $0x88, Z3, Z2, Z1
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VADDPS       Z1, Z2, Z2
+	VSHUFPS      $0x88, Z5, Z4, Z1
+	VSHUFPS      $0xdd, Z5, Z4, Z4
+	VADDPS       Z1, Z4, Z4
+	VSHUFPS      $0x88, Z7, Z6, Z1
+	VSHUFPS      $0xdd, Z7, Z6, Z6
+	VADDPS       Z1, Z6, Z6
+	VSHUFPS      $0x88, Z9, Z8, Z1
+	VSHUFPS      $0xdd, Z9, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFPS      $0x88, Z11, Z10, Z1
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VADDPS       Z1, Z10, Z10
+	VSHUFPS      $0x88, Z13, Z12, Z1
+	VSHUFPS      $0xdd, Z13, Z12, Z12
+	VADDPS       Z1, Z12, Z12
+	VSHUFPS      $0x88, Z15, Z14, Z1
+	VSHUFPS      $0xdd, Z15, Z14, Z14
+	VADDPS       Z1, Z14, Z14
+	VSHUFPS      $0x88, Z2, Z0, Z1
+	VSHUFPS      $0xdd, Z2, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VSHUFPS      $0x88, Z6, Z4, Z1
+	VSHUFPS      $0xdd, Z6, Z4, Z4
+	VADDPS       Z1, Z4, Z4
+	VSHUFPS      $0x88, Z10, Z8, Z1
+	VSHUFPS      $0xdd, Z10, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFPS      $0x88, Z14, Z12, Z1
+	VSHUFPS      $0xdd, Z14, Z12, Z12
+	VADDPS       Z1, Z12, Z12
+	VSHUFF32X4   $0x88, Z4, Z0, Z1
+	VSHUFF32X4   $0xdd, Z4, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VSHUFF32X4   $0x88, Z12, Z8, Z1
+	VSHUFF32X4   $0xdd, Z12, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFF32X4   $0x88, Z8, Z0, Z1
+	VSHUFF32X4   $0xdd, Z8, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Z0, (AX)
 	VZEROUPPER
 	RET
 

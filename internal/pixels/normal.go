@@ -19,21 +19,48 @@ func At(i, j int) int {
 	return i*Columns - i*(i+1)/2 + j
 }
 
-// Ahead names the window that will be fitted next. It is only a hint, and may be zero.
-type Ahead struct {
-	Raw          []uint16 // from the window's corner on
-	RawStride    int
-	Preprocessor *Preprocessor
-	Planes       []float32
+// Planes is the number of planes that a fit takes, all of one size, which is a whole number of strips.
+// Plane 0 holds the precisions, plane i is column i, plane Columns holds a factor on each precision, and the
+// last keeps their product, the weights. Column 0 is the constant 1.
+const Planes = Columns + 2
+
+// Gram renews the weights, and sets dst(i, j) = Σ weight·columnᵢ·columnⱼ.
+func Gram(dst *Sums, planes []float32, size int) {
+	planes = planes[:Planes*size]
+	if !gramVector(dst, planes, size) {
+		gramGo(dst, planes, size)
+	}
 }
 
-// Gram sets dst(i, j) = Σ weight·columnᵢ·columnⱼ. It takes Columns+1 planes of the given size, a whole
-// number of strips. Column 0 is the constant 1, column i is plane i, and the weight is the product of the
-// first and last planes. Meanwhile it brings what is ahead into the cache.
-func Gram(dst *Sums, planes []float32, size int, ahead Ahead) {
-	planes = planes[:(Columns+1)*size]
-	if !gramVector(dst, planes, size, &ahead) {
-		gramGo(dst, planes, size)
+// Projection is the last column of [Gram]'s sums for new data, under the weights that it left.
+type Projection struct {
+	Sums      [Columns]float32
+	Precision float32 // the sum of the new precisions
+	Excess    float32 // positive if a weight is above a given factor times its new precision, and otherwise 0
+	_         [Strip - Columns - 2]float32
+}
+
+// Project makes a projection. Meanwhile it brings into the cache the window that starts at ahead, which may be nil.
+func Project(dst *Projection, planes []float32, size int, factor float32, ahead []uint16, stride int) {
+	planes = planes[:Planes*size]
+	if !projectVector(dst, planes, size, factor, ahead, stride) {
+		projectGo(dst, planes, size, factor)
+	}
+}
+
+func projectGo(dst *Projection, planes []float32, size int, factor float32) {
+	*dst = Projection{}
+	var sums [Columns]float64
+	for p, weight := range planes[(Planes-1)*size:] {
+		weighted := float64(weight) * float64(planes[(Columns-1)*size+p])
+		sums[0] += weighted
+		for i := 1; i < Columns; i++ {
+			sums[i] += weighted * float64(planes[i*size+p])
+		}
+		dst.Precision, dst.Excess = dst.Precision+planes[p], max(dst.Excess, weight-factor*planes[p])
+	}
+	for i, sum := range &sums {
+		dst.Sums[i] = float32(sum)
 	}
 }
 
@@ -41,7 +68,8 @@ func gramGo(dst *Sums, planes []float32, size int) {
 	var sums [Entries]float64
 	column := [Columns]float64{1}
 	for p := range size {
-		weight := float64(planes[p] * planes[Columns*size+p])
+		planes[(Planes-1)*size+p] = planes[p] * planes[Columns*size+p]
+		weight := float64(planes[(Planes-1)*size+p])
 		for i := 1; i < Columns; i++ {
 			column[i] = float64(planes[i*size+p])
 		}

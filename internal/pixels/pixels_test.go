@@ -128,7 +128,7 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		const terms = Columns - 1
 		size, lane := Strip*(3+rng.IntN(20)), rng.IntN(Strip)
-		planes := random(rng, (Columns+1)*size)
+		planes := random(rng, Planes*size)
 		design := mat.NewDense(size, Columns, nil)
 		for p := range size {
 			planes[p], planes[Columns*size+p] = 0.5+rng.Float32(), 0.5+rng.Float32()
@@ -149,12 +149,24 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 
 		var sums, twinSums Sums
 		var systems Systems
-		Gram(&sums, planes, size, Ahead{})
+		Gram(&sums, planes, size)
 		gramGo(&twinSums, planes, size)
 		for at := range systems {
 			near(t, "sum beside the twin's", sums[at], float64(twinSums[at]), 1e-3)
 			for other := range Strip {
 				systems[at][other] = sums[at] * float32(1+(other+Strip-lane)%Strip)
+			}
+		}
+		for _, factor := range []float32{2, 0.7} { // the factors on the precisions lie between 0.5 and 1.5
+			var projection, twinProjection Projection
+			Project(&projection, planes, size, factor, nil, 0)
+			projectGo(&twinProjection, planes, size, factor)
+			near(t, "sum of precisions", projection.Precision, float64(twinProjection.Precision), 1e-2)
+			for i, sum := range projection.Sums {
+				near(t, "projection", sum, normal.At(i, terms), 1e-3)
+			}
+			if (projection.Excess > 0) != (factor < 1) {
+				t.Fatalf("the excess over %g times the precisions is %g", factor, projection.Excess)
 			}
 		}
 		twin := systems

@@ -1,10 +1,6 @@
 package pixels
 
-import (
-	"unsafe"
-
-	"github.com/aokit/aokit/internal/simd"
-)
+import "github.com/aokit/aokit/internal/simd"
 
 // MaxGain keeps the sum of four products with 16-bit counts within an int32.
 const MaxGain = 1<<13 - 1
@@ -19,7 +15,6 @@ type Preprocessor struct {
 	Bin, Cells int // Bin is 1 or 2; Cells is the side of the result
 	Scale      float32
 	Limit      uint16
-	memory     []float32 // holds both of the following, so that one pass fetches them
 	gains      []uint16  // two per cell and raw row; the second is zero when Bin is 1
 	terms      []float32 // a strip each of b, q and r per row
 }
@@ -27,8 +22,7 @@ type Preprocessor struct {
 // NewPreprocessor returns a preprocessor in which no cell has weight yet.
 func NewPreprocessor(bin, cells int) Preprocessor {
 	size := simd.Pad(cells) * cells
-	p := Preprocessor{Bin: bin, Cells: cells, memory: simd.Aligned[float32]((bin + 3) * size)}
-	p.gains, p.terms = unsafe.Slice((*uint16)(unsafe.Pointer(&p.memory[0])), 2*bin*size), p.memory[bin*size:]
+	p := Preprocessor{Bin: bin, Cells: cells, gains: simd.Aligned[uint16](2 * bin * size), terms: simd.Aligned[float32](3 * size)}
 	for y := range cells {
 		for x := range simd.Pad(cells) {
 			p.SetCell(x, y, [2][2]uint16{}, 0, 0, 1)

@@ -17,12 +17,91 @@ func packed(i, j int) int {
 	return i*columns - i*(i+1)/2 + j
 }
 
-// gram emits the twin of pixels.gramGo. Each pass over the planes makes one vector of sums. The arithmetic
-// leaves the memory idle, so the passes also fetch the next window: its raw pixels, parameters and planes.
+// planeWalk steps through a sub-image's planes together. Each of its registers reaches three of them.
+type planeWalk struct {
+	bases      []reg.Register
+	size, left reg.Register
+}
+
+func newPlaneWalk(planes, size reg.Register) planeWalk {
+	p := planeWalk{size: size, left: GP64()}
+	for i := range (columns + 4) / 3 {
+		base := GP64()
+		if i == 0 {
+			MOVQ(planes, base)
+		} else {
+			LEAQ(Mem{Base: p.bases[i-1]}.Idx(size, 2), base)
+			ADDQ(size, base)
+		}
+		p.bases = append(p.bases, base)
+	}
+	MOVQ(size, p.left)
+	return p
+}
+
+func (p planeWalk) plane(i int) Mem {
+	at := Mem{Base: p.bases[i/3]}
+	return []Mem{at, at.Idx(p.size, 1), at.Idx(p.size, 2)}[i%3]
+}
+
+func (p planeWalk) next(w width, loop string) {
+	for _, base := range p.bases {
+		ADDQ(U8(4*w.lanes), base)
+	}
+	SUBQ(U8(4*w.lanes), p.left)
+	JNZ(LabelRef(loop))
+}
+
+func (w width) zeros(count int) []reg.VecVirtual {
+	sums := make([]reg.VecVirtual, count)
+	for i := range sums {
+		sums[i] = w.zero()
+	}
+	return sums
+}
+
+// project emits the twin of pixels.projectGo. Meanwhile it fetches the next window's raw pixels, whose rows lie too
+// far apart for the processor to foresee. Fetching its parameters and planes as well measured slower.
+func (w width) project() {
+	w.begin("project", "func(dst, planes *float32, size int, factor float32, raw *uint16, rawStride int)")
+	planes, size := integer("planes"), integer("size")
+	raw, rawStride := integer("raw"), integer("rawStride")
+	SHLQ(U8(2), size)
+	for first := 0; first < columns+2; first += w.lanes {
+		walk, sums, factor, loop := newPlaneWalk(planes, size), w.zeros(w.lanes), w.scalar("factor"), fmt.Sprintf("pass%d", first)
+		Label(loop)
+		kept, weighted := w.load(walk.plane(columns+1)), w.vector()
+		VMULPS(walk.plane(columns-1), kept, weighted)
+		for k := first; k < min(first+w.lanes, columns+2); k++ {
+			switch sum := sums[k-first]; k {
+			case 0:
+				VADDPS(weighted, sum, sum)
+			case columns:
+				VADDPS(walk.plane(0), sum, sum)
+			case columns + 1:
+				VFNMADD231PS(walk.plane(0), factor, kept)
+				VMAXPS(kept, sum, sum)
+			default:
+				VFMADD231PS(walk.plane(k), weighted, sum)
+			}
+		}
+		if first == 0 {
+			for range 2 * w.lanes / stripWidth {
+				PREFETCHT0(Mem{Base: raw})
+				PREFETCHT0(Mem{Base: raw, Disp: 63})
+				LEAQ(Mem{Base: raw}.Idx(rawStride, 2), raw)
+			}
+		}
+		walk.next(w, loop)
+		VMOVUPS(w.totals(sums), Mem{Base: integer("dst"), Disp: 4 * first})
+	}
+	w.end()
+}
+
+// gram emits the twin of pixels.gramGo. Each pass over the planes makes one vector of sums.
 func (w width) gram() {
-	w.begin("gram", "func(dst, planes *float32, size int, raw *uint16, rawStride int, parameters, nextPlanes *float32)")
+	w.begin("gram", "func(dst, planes *float32, size int)")
 	dst, planes, size := integer("dst"), integer("planes"), integer("size")
-	raw, rawStride, parameters, next := integer("raw"), integer("rawStride"), integer("parameters"), integer("nextPlanes")
 	SHLQ(U8(2), size)
 	var pairs [][2]int
 	for i := range columns {
@@ -31,29 +110,15 @@ func (w width) gram() {
 		}
 	}
 	for first := 0; first < len(pairs); first += w.lanes {
-		bases := make([]reg.Register, (columns+3)/3) // each reaches three planes
-		for i := range bases {
-			bases[i] = GP64()
-			if i == 0 {
-				MOVQ(planes, bases[i])
-			} else {
-				LEAQ(Mem{Base: bases[i-1]}.Idx(size, 2), bases[i])
-				ADDQ(size, bases[i])
-			}
-		}
-		plane := func(i int) Mem {
-			at := Mem{Base: bases[i/3]}
-			return []Mem{at, at.Idx(size, 1), at.Idx(size, 2)}[i%3]
-		}
-		sums := make([]reg.VecVirtual, w.lanes)
-		for i := range sums {
-			sums[i] = w.zero()
-		}
-		left, loop := GP64(), fmt.Sprintf("pass%d", first)
-		MOVQ(size, left)
+		walk, sums, loop := newPlaneWalk(planes, size), w.zeros(w.lanes), fmt.Sprintf("pass%d", first)
+		plane := walk.plane
 		Label(loop)
-		weight := w.load(plane(0))
-		VMULPS(plane(columns), weight, weight)
+		weight := w.load(plane(columns + 1))
+		if first == 0 {
+			VMOVUPS(plane(0), weight)
+			VMULPS(plane(columns), weight, weight)
+			VMOVUPS(weight, plane(columns+1))
+		}
 		row, weighted := 0, weight
 		for k, pair := range pairs[first:min(first+w.lanes, len(pairs))] {
 			if pair[0] != row {
@@ -66,26 +131,7 @@ func (w width) gram() {
 				VFMADD231PS(plane(pair[1]), weighted, sums[k])
 			}
 		}
-		fetch := func(from reg.Register, lines int) {
-			for line := range lines {
-				PREFETCHT0(Mem{Base: from, Disp: 64 * line})
-			}
-			ADDQ(U32(64*lines), from)
-		}
-		// The counts suit a window of 2×2-pixel cells, for which they cover everything.
-		if turns := stripWidth / w.lanes; first/w.lanes < 2/turns {
-			PREFETCHT0(Mem{Base: raw})
-			PREFETCHT0(Mem{Base: raw, Disp: 63})
-			LEAQ(Mem{Base: raw}.Idx(rawStride, 2), raw)
-		} else if first/w.lanes < 4 {
-			fetch(parameters, 3/turns)
-		}
-		fetch(next, 3*w.lanes/stripWidth)
-		for _, base := range bases {
-			ADDQ(U8(4*w.lanes), base)
-		}
-		SUBQ(U8(4*w.lanes), left)
-		JNZ(LabelRef(loop))
+		walk.next(w, loop)
 		VMOVUPS(w.totals(sums), Mem{Base: dst, Disp: 4 * first})
 	}
 	w.end()

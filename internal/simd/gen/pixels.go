@@ -18,6 +18,7 @@ func init() {
 		w.correlate()
 		w.templates()
 		w.gram()
+		w.project()
 		w.sweep()
 	}
 }
@@ -42,11 +43,7 @@ func argument(name string) Mem {
 	return resolved.Addr
 }
 
-func (w width) scalar(name string) reg.VecVirtual {
-	v := w.vector()
-	VBROADCASTSS(Load(Param(name), XMM()), v)
-	return v
-}
+func (w width) scalar(name string) reg.VecVirtual { return w.broadcast(argument(name)) }
 
 // preprocess emits the twin of pixels.preprocessGo. One 32-bit lane holds a cell's pixels of one raw row.
 func (w width) preprocess(bin int) {
