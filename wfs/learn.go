@@ -126,7 +126,7 @@ func (r *reference) adaptMemory() float64 {
 		}
 	}
 	agreement := float64(clamp(product/(sqrt(now)*sqrt(before)+1e-20), -1, 1))
-	r.memory = min(max(r.memory*math.Exp(0.25-agreement), shortestCycle), r.longestMemory)
+	r.memory = min(max(r.memory*math.Exp(0.25-agreement), shortestCycle/2), r.longestMemory)
 	return r.memory
 }
 

@@ -101,7 +101,7 @@ func (r *reference) assess(signalOverNoise float32) {
 	for y := range r.side {
 		row := r.confidence.Row(y, r.side)
 		for x, covered := range row {
-			row[x] = clamp((covered/most-0.1-0.2*taper)/(0.3+0.2*taper), 0, 1)
+			row[x] = clamp((covered/most-0.03-0.27*taper)/(0.15+0.35*taper), 0, 1)
 		}
 	}
 }

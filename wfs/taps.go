@@ -28,7 +28,7 @@ type taps struct {
 	pixels.Axis
 	coarse   [pixels.CoarseTaps]float32 // the best that so few can do for Value
 	reversed [tapsCount]float32         // the adjoint of Value
-	spread   [tapsCount]float32         // |reversed|
+	spread   [tapsCount]float32         // |reversed|, scaled to a sum of 1
 }
 
 // tapTable holds the taps for every blur level and fraction of a cell.
@@ -75,9 +75,14 @@ func newTapTable(detail float64) *tapTable {
 			for i := range coarse.Len() {
 				t.coarse[i] = float32(coarse.AtVec(i))
 			}
+			total := float32(0)
 			for i := range tapsCount {
 				t.Value[i], t.ByShift[i], t.ByBlur[i] = float32(fitted.At(i, 0)), float32(fitted.At(i, 1)), float32(fitted.At(i, 2))
 				t.reversed[tapsCount-1-i], t.spread[tapsCount-1-i] = t.Value[i], abs(t.Value[i])
+				total += t.spread[tapsCount-1-i]
+			}
+			for i := range t.spread {
+				t.spread[i] /= total
 			}
 		}
 	}
