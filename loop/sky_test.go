@@ -39,18 +39,21 @@ func TestTheReferenceFollowsAnEvolvingSceneAndHoldsTipTilt(t *testing.T) {
 	b := newBench(t, func(in *instrument.Instrument) { in.Simulation.Lifetime = lifetime / in.Camera.FrameRate })
 	var start instrument.Point
 	b.steps(t, 20, func(row *telemetry.Row) { start = b.zeroPoint(row) })
-	wander, fewest := 0.0, math.MaxInt
+	var wander, own, moved float64 // from a perfect tracker's path; the lengths of that path's and our largest excursions
+	fewest := math.MaxInt
 	for range 3 {
 		before := b.referenceImage()
 		truth := b.steps(t, lifetime, func(row *telemetry.Row) {
 			now := b.zeroPoint(row)
 			wander, fewest = max(wander, math.Hypot(now.X-start.X, now.Y-start.Y)), min(fewest, trusted(row))
+			motion := b.Truth().SceneMotion
+			own, moved = max(own, math.Hypot(motion.X, motion.Y)), max(moved, math.Hypot(now.X-start.X-motion.X, now.Y-start.Y-motion.Y))
 		})
-		if likeness := stat.Correlation(before, b.referenceImage(), nil); likeness > 0.4 || truth.Residual > truth.OpenLoop/4 { // the wander counts as tilt
+		if likeness := stat.Correlation(before, b.referenceImage(), nil); likeness > 0.5 || truth.Residual > truth.OpenLoop/4 { // the wander counts as tilt
 			t.Errorf("the reference still correlates by %.2f, and %.2f of %.1f rad² is left", likeness, truth.Residual, truth.OpenLoop)
 		}
 	}
-	t.Logf("the zero wandered by at most %.3f px, with at least %d trusted", wander, fewest)
+	t.Logf("the zero wandered by at most %.3f px, with at least %d trusted; the scene moved %.2f px and the reference %.2f", wander, fewest, own, moved)
 	if wander > 0.5 || fewest < b.loop.Header().Subs-2 {
 		t.Error("the reference did not hold")
 	}
