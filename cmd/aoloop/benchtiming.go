@@ -99,6 +99,7 @@ func timeFrames(call *command.Call, set *calib.Set, f *film, frames int) (report
 	}
 	report.Setup = time.Since(began).Seconds()
 	withLoop, _ := liveHeap()
+	runtime.KeepAlive(set) // it was counted in heap, so it must be in withLoop too
 	folder, err := os.MkdirTemp("", "aokit-")
 	if err != nil {
 		return report, err
