@@ -12,6 +12,7 @@ func (s *Scene) holdPosition() {
 		s.dropAnchor()
 		return
 	}
+	anchor.view.planes[0].Set(r.image)
 	s.linearise(anchor, vector{}, 0)
 	s.enqueue(anchor)
 	s.flush()
@@ -26,10 +27,10 @@ func (s *Scene) dropAnchor() {
 	const precision = 1e4 // of a cell, relative to the image's unit variance
 	r := &s.reference
 	for y := range s.cells {
-		copy(s.plane(&r.anchor, valuePlane).Row(y, s.cells), r.image.From(s.margin, s.margin).Row(y, s.cells))
-		weights := s.plane(&r.anchor, weightPlane).Row(y, s.cells)
+		copy(r.anchor.Values().Row(y, s.cells), r.image.From(s.margin, s.margin).Row(y, s.cells))
+		weights := r.anchor.Precisions().Row(y, s.cells)
 		for x, confidence := range r.confidence.From(s.margin, s.margin).Row(y, s.cells) {
-			weights[x] = precision * confidence / s.whitening[0]
+			weights[x] = precision * confidence / s.whitening
 		}
 	}
 	r.anchor.misfit = 0.05 * precision

@@ -13,10 +13,10 @@ type equations struct {
 	precision float32                 // Σ precisions of the latest frame
 }
 
-// The places of the entries (i, i) and (i, valuePlane) among the sums. Those of the first row are i itself.
+// The places of the entries (i, i) and (i, valueColumn) among the sums. Those of the first row are i itself.
 var diagonal, lastColumn = func() (diagonal, last [pixels.Columns]uint8) {
 	for i := range pixels.Columns {
-		diagonal[i], last[i] = uint8(pixels.At(i, i)), uint8(pixels.At(i, valuePlane))
+		diagonal[i], last[i] = uint8(pixels.At(i, i)), uint8(pixels.At(i, valueColumn))
 	}
 	return diagonal, last
 }()
@@ -34,15 +34,15 @@ type solver struct {
 // lost most of its precision, as a saturated one does, and the light has changed little.
 func (s *Scene) project(sub *subImage, ahead []uint16) bool {
 	p, e, f := &s.solver.projection, &sub.equations, &sub.fit
-	pixels.Project(p, sub.planes, s.size(), 2*s.whitening[0], ahead, s.windows.width)
+	sub.Project(p, 2*s.whitening, ahead, s.windows.width)
 	growth := p.Precision / e.precision
 	if e.precision = p.Precision; !(e.solved && p.Excess == 0 && growth > 0.8 && growth < 1.25) {
 		return false
 	}
 	f.level = p.Sums[constantColumn] / e.weight
-	f.variation = p.Sums[valuePlane] - f.level*p.Sums[constantColumn]
+	f.variation = p.Sums[valueColumn] - f.level*p.Sums[constantColumn]
 	r := &p.Sums
-	for i := firstOddPlane; i < len(r); i++ {
+	for i := firstOddColumn; i < len(r); i++ {
 		r[i] += e.prior[i]
 	}
 	explained := float32(0)
@@ -51,7 +51,7 @@ func (s *Scene) project(sub *subImage, ahead []uint16) bool {
 		c := n[0]*r[0] + n[1]*r[1] + n[2]*r[2] + (n[3]*r[3] + n[4]*r[4] + n[5]*r[5]) + (n[6]*r[6] + n[7]*r[7] + n[8]*r[8])
 		f.coefficients[i], explained = c, explained+c*r[i]
 	}
-	f.chi2 = r[valuePlane] - explained
+	f.chi2 = r[valueColumn] - explained
 	sub.interpret(growth)
 	return true
 }
@@ -59,31 +59,32 @@ func (s *Scene) project(sub *subImage, ahead []uint16) bool {
 // enqueue forms a sub-image's normal equations with its present precisions. Its fit is ready after the next flush.
 func (s *Scene) enqueue(sub *subImage) {
 	sums, e, f := &s.solver.sums, &sub.equations, &sub.fit
-	pixels.Gram(sums, sub.planes, s.size())
+	sub.Weigh(s.confidence(sub), s.whitening)
+	sub.Gram(sums)
 	e.weight = larger(sums[0], 1e-30)
 	unweight := 1 / e.weight
 	variation := func(i int) float32 { return sums[diagonal[i]] - sums[i]*(sums[i]*unweight) }
-	f.level, f.variation, f.freedom = sums[valuePlane]*unweight, variation(valuePlane), s.usableCells(sub)-terms
-	e.fading = 2 * variation(blurPlane) / (variation(shiftXPlane) + variation(shiftYPlane)) // by parts, as ∂M/∂b = ∇²M/2
+	f.level, f.variation, f.freedom = sums[valueColumn]*unweight, variation(valueColumn), s.usableCells(sub)-terms
+	e.fading = 2 * variation(blurColumn) / (variation(shiftXColumn) + variation(shiftYColumn)) // by parts, as ∂M/∂b = ∇²M/2
 
 	// A prior of variance p on a term x adds noise/(α²·p) to the diagonal for α·x, with α² from the contrasts.
 	// Those on shift and blur only damp a step. Those on the odd modes are Kolmogorov's, about half of the last
 	// frame's amplitudes; those modes reach beyond the band of the shift, so they face half its excess.
-	scale2 := larger(f.variation, 1) / variation(imagePlane)
+	scale2 := larger(f.variation, 1) / variation(imageColumn)
 	noise, width := sub.misfit/scale2, s.taps.detail+s.taps.blur[sub.level]
 	sums[0] = e.weight
-	sums[diagonal[shiftXPlane]] += 2 * noise / s.taps.detail
-	sums[diagonal[shiftYPlane]] += 2 * noise / s.taps.detail
-	sums[diagonal[blurPlane]] += 16 * noise / (width * width)
+	sums[diagonal[shiftXColumn]] += 2 * noise / s.taps.detail
+	sums[diagonal[shiftYColumn]] += 2 * noise / s.taps.detail
+	sums[diagonal[blurColumn]] += 16 * noise / (width * width)
 	odd, carried := (1+s.inBand(sub.misfit))/(2*scale2*s.aberration), 0.5*sqrt(scale2)
-	e.prior[valuePlane] = 0
+	e.prior[valueColumn] = 0
 	for mode, last := range sub.odd {
-		i, expected := firstOddPlane+mode, carried*last
-		e.prior[i], e.prior[valuePlane] = odd*expected, e.prior[valuePlane]+odd*expected*expected
+		i, expected := firstOddColumn+mode, carried*last
+		e.prior[i], e.prior[valueColumn] = odd*expected, e.prior[valueColumn]+odd*expected*expected
 		sums[diagonal[i]] += odd
 		sums[lastColumn[i]] += e.prior[i]
 	}
-	sums[diagonal[valuePlane]] += e.prior[valuePlane]
+	sums[diagonal[valueColumn]] += e.prior[valueColumn]
 
 	lane := uint(s.solver.used) % pixels.Strip
 	for at, systems := 0, &s.solver.systems; at+4 < pixels.Entries; at += 5 { // unrolled: 5 divides the entries

@@ -23,7 +23,7 @@ const (
 	leastSignificance = 50
 )
 
-func (f *fit) scale() float32 { return f.coefficients[imagePlane] }
+func (f *fit) scale() float32 { return f.coefficients[imageColumn] }
 
 // misfit returns χ² per degree of freedom, but at least 1.
 func (f *fit) misfit() float32 { return larger(f.chi2/f.freedom, 1) }
@@ -51,14 +51,14 @@ func (sub *subImage) interpret(growth float32) {
 	f.variation, f.chi2 = growth*f.variation, growth*larger(f.chi2, 0)
 	unscale := 1 / f.scale()
 	noise := sub.misfit * unscale * unscale / growth
-	f.shift = vector{f.coefficients[shiftXPlane], f.coefficients[shiftYPlane]}.times(unscale)
+	f.shift = vector{f.coefficients[shiftXColumn], f.coefficients[shiftYColumn]}.times(unscale)
 	// Beyond first order, a shift δ looks like a blur of δ²/2 and fades the gradients like one of δ²/4.
 	square := f.shift.dot(f.shift)
-	f.blur = f.coefficients[blurPlane]*unscale - square/2
+	f.blur = f.coefficients[blurColumn]*unscale - square/2
 	f.shift = f.shift.times(1 / clamp(1-e.fading*(f.blur+square/4), 0.7, 1.4))
-	f.spread = covariance{e.inverse[shiftXPlane][shiftXPlane], e.inverse[shiftXPlane][shiftYPlane], e.inverse[shiftYPlane][shiftYPlane]}.times(noise)
+	f.spread = covariance{e.inverse[shiftXColumn][shiftXColumn], e.inverse[shiftXColumn][shiftYColumn], e.inverse[shiftYColumn][shiftYColumn]}.times(noise)
 	f.aberration = 0
-	for i := firstOddPlane; i < valuePlane; i++ {
+	for i := firstOddColumn; i < valueColumn; i++ {
 		amplitude := f.coefficients[i] * unscale
 		f.aberration += (amplitude*amplitude + noise*e.inverse[i][i]) / oddModes
 	}

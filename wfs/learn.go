@@ -79,16 +79,19 @@ func (s *Scene) gather(sub *subImage) {
 		return
 	}
 	e, f, n := &s.reference.evidence, &sub.fit, s.cells
-	s.residual(s.spare, sub, firstOddPlane)
-	trust := f.scale() * s.whitening[0] / f.misfit()
+	sub.residual(s.spare, firstOddColumn)
+	trust := f.scale() * s.whitening / f.misfit()
 	for y := range n {
 		residuals, gradient, precision := s.spare.Row(y, n), e.bordered[0].From(border, y).Data[:n], e.bordered[1].From(border, y).Data[:n]
-		for x, weight := range s.plane(sub, weightPlane).Row(y, n) {
+		for x, weight := range sub.Precisions().Row(y, n) {
 			weight *= trust
 			gradient[x], precision[x] = weight*(residuals[x]-f.coefficients[constantColumn]), weight*f.scale()
 		}
 	}
-	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
+	// Taps that sharpen amplify the finest detail, so their adjoint would make it overshoot and grow without
+	// bound. Such a residual goes back through an equal blur instead.
+	level := max(sub.level, 2*sharpLevels-sub.level)
+	tx, ty := &s.taps.taps[level][sub.x.step], &s.taps.taps[level][sub.y.step]
 	spread := func(src pixels.Plane, alongX, alongY []float32) (rows pixels.Plane, filter pixels.Filter) {
 		pixels.Correlate(e.rows.From(0, border), src, n+border, n, pixels.Line(alongX, 1))
 		return e.rows, pixels.Line(alongY, e.rows.Stride)
@@ -171,15 +174,18 @@ func (s *Scene) applyEvidence(keep float32) {
 	e.forget()
 }
 
-// adjust moves and blurs the reference a little: R ← R - shift·∇R + blur/2·∇²R.
+// adjust moves and blurs the reference a little: R ← R - shift·∇R + blur/2·∇²R. To sharpen, it takes ∇² over
+// two cells, which leaves the finest detail alone: the fits hardly see that, so nothing would stop its growth.
 func (s *Scene) adjust(shift vector, blur float32) {
-	r, taps := &s.reference, s.combination[:9]
-	copy(taps, []float32{
-		0, (blur + shift.y) / 2, 0,
-		(blur + shift.x) / 2, 1 - 2*blur, (blur - shift.x) / 2,
-		0, (blur - shift.y) / 2, 0,
-	})
-	pixels.Correlate(r.scratch, r.padded.From(opticsHalf-1, opticsHalf-1), s.side, s.side, pixels.Square(pixels.Plane{Data: taps, Stride: 3}, 3))
+	r, near, far := &s.reference, max(blur, 0)/2, min(blur, 0)/8
+	taps := []float32{
+		0, 0, far, 0, 0,
+		0, 0, near + shift.y/2, 0, 0,
+		far, near + shift.x/2, 1 - 4*(near+far), near - shift.x/2, far,
+		0, 0, near - shift.y/2, 0, 0,
+		0, 0, far, 0, 0,
+	}
+	pixels.Correlate(r.scratch, r.padded.From(opticsHalf-2, opticsHalf-2), s.side, s.side, pixels.Square(pixels.Plane{Data: taps, Stride: 5}, 5))
 	for y := range s.side {
 		copy(r.image.Row(y, s.side), r.scratch.Row(y, s.side))
 	}

@@ -10,7 +10,7 @@ import (
 // lensletView is the reference as one kind of lenslet shows it, and its change with each odd mode.
 type lensletView struct {
 	optics lensletOptics
-	planes [1 + oddModes]pixels.Plane
+	planes [1 + oddModes]pixels.Halves
 	epoch  int // of the image from which the planes were made
 }
 
@@ -58,11 +58,10 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 	for _, o := range optics {
 		view := lensletView{optics: o}
 		for i := range view.planes {
-			view.planes[i] = plane()
+			view.planes[i] = pixels.NewHalves(l.side)
 		}
 		r.views = append(r.views, view)
 	}
-	r.views[0].planes[0] = r.image // a full lenslet shows it as it is
 	r.anchor = l.newSubImage(&r.views[0])
 	return r
 }
@@ -152,13 +151,16 @@ func (r *reference) repeatEdges(left, bottom, side int) {
 
 // render makes a view's planes from the present image.
 func (s *Scene) render(view *lensletView) {
-	planes := view.planes[:]
+	r, planes := &s.reference, view.planes[:]
 	if !s.knowsOptics {
 		planes = planes[:1]
 	}
 	for i, plane := range planes {
-		if i > 0 || view != &s.reference.views[0] {
-			pixels.Correlate(plane, s.reference.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
+		if i == 0 && view == &r.views[0] { // a full lenslet shows the image as it is
+			plane.Set(r.image)
+		} else {
+			pixels.Correlate(r.scratch, r.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
+			plane.Set(r.scratch)
 		}
 	}
 	view.epoch = s.reference.epoch

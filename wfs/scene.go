@@ -34,8 +34,8 @@ type sceneState struct {
 	subs        []subImage
 	reference   reference
 
-	aberration float32    // variance of the odd modes: (d/r0)^(5/3) of the turbulence within a lenslet
-	whitening  [1]float32 // the detector's stated variance over that of the residuals' white part
+	aberration float32 // variance of the odd modes: (d/r0)^(5/3) of the turbulence within a lenslet
+	whitening  float32 // the detector's stated variance over that of the residuals' white part
 	momentum   struct{ product, square float32 }
 	common     vector // mean position of the images that were tracked
 	frames     int
@@ -45,24 +45,22 @@ type sceneState struct {
 
 // workspace is one thread's scratch memory.
 type workspace struct {
-	solver      solver
-	pending     []*subImage
-	overhang    rawFrame
-	rows, spare pixels.Plane
-	scratch     pixels.Plane
-	combination [valuePlane]float32
-	search      search
+	solver         solver
+	pending        []*subImage
+	overhang       rawFrame
+	spare, scratch pixels.Plane
+	search         search
 }
 
 func (s *sceneState) newWorkspace() workspace {
 	return workspace{
 		pending: make([]*subImage, 0, len(s.subs)), overhang: s.windows.newOverhang(), search: newSearch(&s.layout),
-		rows: pixels.NewPlane(s.cells, s.cells+tapsCount-1), spare: pixels.NewPlane(s.cells, s.cells), scratch: pixels.NewScratch(s.cells),
+		spare: pixels.NewPlane(s.cells, s.cells), scratch: pixels.NewScratch(s.cells),
 	}
 }
 
 func newScene(settings instrument.Sensor, d *Detector, g *Geometry, in *instrument.Instrument) *Scene {
-	s := &sceneState{knowsOptics: describes(in, g), aberration: 1, whitening: [1]float32{1}, noises: make([]float32, len(g.Centres))}
+	s := &sceneState{knowsOptics: describes(in, g), aberration: 1, whitening: 1, noises: make([]float32, len(g.Centres))}
 	bin, detail := 1, 1.5
 	optics, index := []lensletOptics{plainOptics()}, make([]int, len(g.Centres))
 	if s.knowsOptics {
@@ -115,7 +113,7 @@ func (s *Scene) report(dst *Measurement, from, to int) {
 
 func (s *Scene) load(i int, frame rawFrame) {
 	sub := &s.subs[i]
-	s.windows.load(s.plane(sub, valuePlane), s.plane(sub, weightPlane), i, frame, s.overhang, sub.mean)
+	s.windows.load(sub.Values(), sub.Precisions(), i, frame, s.overhang, sub.mean)
 }
 
 // track preprocesses and fits each window while its pixels are in the cache, then refits those that need it.

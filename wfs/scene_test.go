@@ -99,6 +99,22 @@ func TestResponseIsUnityOverTwoPixels(t *testing.T) {
 	})
 }
 
+// Jumps make the fits ask for a sharper reference. Where pixels oversample the scene, nothing opposes that at
+// the finest scales.
+func TestTheReferenceGrowsNoFineDetailOfItsOwn(t *testing.T) {
+	t.Parallel()
+	r := newRig(21, false, ripples(1, 0.03))
+	s := r.sensor(t, "scene")
+	r.settle(s)
+	for range 1000 {
+		for i := range r.shifts {
+			r.shifts[i] = 4*r.rng.Float64() - 2
+		}
+		r.step(s, nil)
+	}
+	r.run(s, 60, nil).require(t, 2*r.photonLimit(0.03))
+}
+
 func TestLargeJumpsAreCaughtInTheSameFrame(t *testing.T) {
 	for _, described := range []bool{true, false} {
 		r := newRig(32, described, ripples(3, 0.03))

@@ -24,8 +24,8 @@ func newSearch(l *layout) search {
 // reference is most significant, among all whole shifts within reach, refined by a parabola.
 func (s *Scene) locate(sub *subImage) (position vector, found bool) {
 	w, span := &s.search, 2*s.reach+1
-	values := s.plane(sub, valuePlane).Data[:s.size()]
-	for i, weight := range s.plane(sub, weightPlane).Data[:s.size()] {
+	values := sub.Values().Data
+	for i, weight := range sub.Precisions().Data {
 		v := values[i] - sub.fit.level
 		w.weighted[0].Data[i], w.weighted[1].Data[i], w.weighted[2].Data[i] = weight, weight*v, weight*v*v
 	}
@@ -59,12 +59,12 @@ func (s *Scene) locate(sub *subImage) (position vector, found bool) {
 // dropOutliers takes the weight from a few cells that lie far from the fit, as cosmic rays and unknown hot
 // pixels do. It leaves alone a misfit that is spread over many cells.
 func (s *Scene) dropOutliers(sub *subImage) bool {
-	s.residual(s.spare, sub, terms)
-	weights, confidence, squares := s.plane(sub, weightPlane).Data[:s.size()], s.plane(sub, confidencePlane).Data, s.spare.Data
+	sub.residual(s.spare, terms)
+	weights, squares := sub.Precisions().Data, s.spare.Data
 	var sum float32
-	for i, weight := range weights {
+	for i, weight := range sub.Weights().Data {
 		e := squares[i] - sub.fit.coefficients[constantColumn]
-		squares[i] = weight * confidence[i] * e * e
+		squares[i] = weight * e * e
 		sum += sqrt(squares[i])
 	}
 	sigma := 1.25 * sum / (sub.fit.freedom + terms) // from the mean absolute residual, which outliers sway little

@@ -25,7 +25,7 @@ func TestPreprocessingMatchesTheWorkedExample(t *testing.T) {
 		ws.load(value, weight, 0, rawFrame{counts: counts}, ws.newOverhang(), 0)
 		got := []float32{value.Data[0], weight.Data[0] / gain, value.Data[2/bin], weight.Data[2/bin] / gain}
 		for i, want := range []float32{1, 957.854, -0.008, 22727.27} {
-			if abs(got[i]/want-1) > 1e-4 {
+			if abs(got[i]/want-1) > [2]float32{1e-4, 4e-3}[i%2] { // q and r are kept in 16 bits
 				t.Errorf("bin %d: got %v", bin, got)
 			}
 		}

@@ -18,7 +18,7 @@ func (s *Scene) start(frame rawFrame) {
 		s.load(i, frame)
 		sub.mean = s.weightedMean(sub)
 		s.load(i, frame)
-		s.noises[i] = s.whiteNoise(s.plane(sub, valuePlane), sub)
+		s.noises[i] = s.whiteNoise(sub.Values(), sub)
 		if s.structured(sub) {
 			sub.fit.variation, _ = s.structure(sub)
 			candidates = append(candidates, sub)
@@ -60,7 +60,7 @@ func (s *Scene) start(frame rawFrame) {
 // restart forgets a sub-image's track.
 func (s *Scene) restart(i int) *subImage {
 	sub := &s.subs[i]
-	*sub = subImage{planes: sub.planes, view: sub.view, misfit: 1, position: s.windows.all[i].centre.times(1 / s.bin)}
+	*sub = subImage{Window: sub.Window, view: sub.view, misfit: 1, position: s.windows.all[i].centre.times(1 / s.bin)}
 	return sub
 }
 
@@ -74,9 +74,9 @@ func (s *Scene) begin() {
 }
 
 func (s *Scene) weightedMean(sub *subImage) float32 {
-	values := s.plane(sub, valuePlane).Data
+	values := sub.Values().Data
 	var total, sum float64
-	for i, weight := range s.plane(sub, weightPlane).Data[:s.size()] {
+	for i, weight := range sub.Precisions().Data {
 		total, sum = total+float64(weight), sum+float64(weight)*float64(values[i])
 	}
 	return float32(sum / max(total, 1e-30))
@@ -85,7 +85,7 @@ func (s *Scene) weightedMean(sub *subImage) float32 {
 // structure returns Σ w·v·v′ over neighbouring cells, to which noise and lone outliers add nothing on
 // average, and the rms that noise gives that sum.
 func (s *Scene) structure(sub *subImage) (sum, chance float32) {
-	values, weights := s.plane(sub, valuePlane).Data, s.plane(sub, weightPlane).Data
+	values, weights := sub.Values().Data, sub.Precisions().Data
 	for y := range s.cells - 1 {
 		for at := y * s.stride; at < y*s.stride+s.cells-1; at++ {
 			for _, next := range [2]int{at + 1, at + s.stride} {
@@ -107,8 +107,8 @@ func (s *Scene) structured(sub *subImage) bool {
 func (s *Scene) plant(seed *subImage, x, y int) {
 	r := &s.reference
 	for row := range s.cells {
-		image, weights := r.image.From(s.margin+x, s.margin+y).Row(row, s.cells), s.plane(seed, weightPlane).Row(row, s.cells)
-		for i, value := range s.plane(seed, valuePlane).Row(row, s.cells) {
+		image, weights := r.image.From(s.margin+x, s.margin+y).Row(row, s.cells), seed.Precisions().Row(row, s.cells)
+		for i, value := range seed.Values().Row(row, s.cells) {
 			if image[i] = value; weights[i] == 0 {
 				image[i] = image[max(i-1, 0)] * float32(min(i, 1))
 			}

@@ -5,29 +5,25 @@ import (
 	"github.com/aokit/aokit/internal/simd"
 )
 
-// The planes of a sub-image. Those between weight and confidence are also the columns of its fit, in which
-// column 0 is a constant.
+// The columns of a sub-image's fit.
 const (
-	weightPlane     = iota
-	imagePlane      // M: the reference as this lenslet shows it, shifted and blurred
-	shiftXPlane     // ∂M/∂x of the image's position
-	shiftYPlane     // ∂M/∂y
-	blurPlane       // ∂M/∂b
-	firstOddPlane   // ∂M/∂aₖ for each odd mode
-	valuePlane      = firstOddPlane + oddModes
-	confidencePlane = valuePlane + 1      // a factor on each weight: how well the reference is known there, over the noise factor
-	keptPlane       = confidencePlane + 1 // the precisions times that factor, as of the last normal equations
+	constantColumn = iota
+	imageColumn    // M: the reference as this lenslet shows it, shifted and blurred
+	shiftXColumn   // ∂M/∂x of the image's position
+	shiftYColumn   // ∂M/∂y
+	blurColumn     // ∂M/∂b
+	firstOddColumn // ∂M/∂aₖ for each odd mode
+	valueColumn    = firstOddColumn + oddModes
 
-	constantColumn = 0
-	terms          = valuePlane
+	terms = valueColumn
 )
 
-var _ = [1]struct{}{}[keptPlane+1-pixels.Planes] // the kernels are generated for this many columns
+var _ = [1]struct{}{}[valueColumn+1-pixels.Columns] // the kernels are generated for this many
 
 // subImage is one window's cells, templates and track. Lengths are in cells.
 type subImage struct {
-	planes []float32
-	view   *lensletView
+	pixels.Window
+	view *lensletView
 
 	// The point about which the templates are linearised.
 	x, y  placement
@@ -63,14 +59,8 @@ func newLayout(cells int) layout {
 	return layout{cells, simd.Pad(cells), reach, reach + tapsHalf, cells + 2*(reach+tapsHalf)}
 }
 
-func (l *layout) size() int { return l.cells * l.stride }
-
 func (l *layout) newSubImage(view *lensletView) subImage {
-	return subImage{planes: simd.Aligned[float32](pixels.Planes * l.size()), view: view, misfit: 1}
-}
-
-func (l *layout) plane(s *subImage, index int) pixels.Plane {
-	return pixels.Plane{Data: s.planes[index*l.size():], Stride: l.stride}
+	return subImage{Window: pixels.NewWindow(l.cells), view: view, misfit: 1}
 }
 
 // linearisedAt returns the position that the templates show.
@@ -81,27 +71,25 @@ func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
 	position, sub.equations.solved = position.within(float32(s.reach)), false
 	sub.x, sub.y, sub.level, sub.epoch = place(position.x), place(position.y), s.taps.level(blur, sub.level), sub.view.epoch
 	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
-	left, bottom, n := s.margin+sub.x.whole, s.margin+sub.y.whole, s.cells
-	pixels.Derivatives(s.plane(sub, imagePlane), sub.view.planes[0].From(left-tapsHalf, bottom-tapsHalf), n, &tx.Axis, &ty.Axis, s.scratch)
-	for mode := 0; mode < oddModes && s.knowsOptics; mode++ {
-		dst, source := s.plane(sub, firstOddPlane+mode), sub.view.planes[1+mode]
-		if s.taps.blur[sub.level] < coarseBlur { // the odd modes are small corrections
-			pixels.Coarse(dst, source.From(left-coarseHalf, bottom-coarseHalf), n, &tx.coarse, &ty.coarse, s.scratch)
-		} else {
-			pixels.Correlate(s.rows, source.From(left-tapsHalf, bottom-tapsHalf), n, n+tapsCount-1, pixels.Line(tx.Value[:], 1))
-			pixels.Correlate(dst, s.rows, n, n, pixels.Line(ty.Value[:], s.rows.Stride))
-		}
+	left, bottom := s.margin+sub.x.whole, s.margin+sub.y.whole
+	sub.Derivatives(sub.view.planes[0].From(left-tapsHalf, bottom-tapsHalf), &tx.Axis, &ty.Axis, s.scratch)
+	alongX, alongY := tx.Value[:], ty.Value[:]
+	if s.taps.blur[sub.level] < coarseBlur { // the odd modes are small corrections
+		alongX, alongY = tx.coarse[:], ty.coarse[:]
 	}
-	pixels.Correlate(s.plane(sub, confidencePlane), s.reference.confidence.From(left, bottom), n, n, pixels.Line(s.whitening[:], 1))
+	for mode, half := 0, len(alongX)/2; mode < oddModes && s.knowsOptics; mode++ {
+		sub.Filter(firstOddColumn-imageColumn+mode, sub.view.planes[1+mode].From(left-half, bottom-half), alongX, alongY, s.scratch)
+	}
+}
+
+// confidence returns how well the reference is known under each of a window's cells.
+func (s *Scene) confidence(sub *subImage) pixels.Plane {
+	return s.reference.confidence.From(s.margin+sub.x.whole, s.margin+sub.y.whole)
 }
 
 // residual sets dst to the values less the first count terms of the fit, apart from its constant.
-func (s *Scene) residual(dst pixels.Plane, sub *subImage, count int) {
-	taps := s.combination[:]
-	clear(taps)
-	for i := imagePlane; i < count; i++ {
-		taps[i-imagePlane] = -sub.fit.coefficients[i]
-	}
-	taps[valuePlane-imagePlane] = 1
-	pixels.Correlate(dst, s.plane(sub, imagePlane), s.cells, s.cells, pixels.Line(taps, s.size()))
+func (sub *subImage) residual(dst pixels.Plane, count int) {
+	var factors [pixels.Templates]float32
+	copy(factors[:], sub.fit.coefficients[imageColumn:count])
+	sub.Subtract(dst.Data, &factors)
 }

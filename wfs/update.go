@@ -59,7 +59,7 @@ func (s *Scene) tune() (common vector) {
 		if sub.tracked {
 			tracked++
 			for mode := range sub.odd {
-				sub.odd[mode] = sub.fit.coefficients[firstOddPlane+mode] / sub.fit.scale()
+				sub.odd[mode] = sub.fit.coefficients[firstOddColumn+mode] / sub.fit.scale()
 			}
 			aberration += min(sub.fit.aberration, 3*s.aberration)
 			product, square = product+step.dot(sub.step), square+sub.step.dot(sub.step)
@@ -100,19 +100,19 @@ func (s *Scene) tuneNoise(sub *subImage) {
 	if !sub.tracked {
 		return
 	}
-	s.residual(s.spare, sub, terms)
-	ratio := s.whiteNoise(s.spare, sub) * s.whitening[0]
+	sub.residual(s.spare, terms)
+	ratio := s.whiteNoise(s.spare, sub) * s.whitening
 	rate := larger(1/float32(s.frames+1), 0.02)
-	s.setNoise((1 + rate*(clamp(ratio, 0.2, 2)-1)) / s.whitening[0])
+	s.setNoise((1 + rate*(clamp(ratio, 0.2, 2)-1)) / s.whitening)
 }
 
 // setNoise takes the true variance over the stated one.
-func (s *Scene) setNoise(factor float32) { s.whitening[0] = 1 / clamp(factor, 0.05, 1e20) }
+func (s *Scene) setNoise(factor float32) { s.whitening = 1 / clamp(factor, 0.05, 1e20) }
 
 // whiteNoise returns the variance of an image's finest checkerboard, where optics put almost nothing,
 // over the variance that the sub-image's precisions state.
 func (s *Scene) whiteNoise(image pixels.Plane, sub *subImage) float32 {
-	weights := s.plane(sub, weightPlane)
+	weights := sub.Precisions()
 	var sum, count float32
 	for y := 2; y < s.cells-1; y++ {
 		below, row, above := image.Row(y-2, s.cells), image.Row(y-1, s.cells), image.Row(y, s.cells)
@@ -126,7 +126,7 @@ func (s *Scene) whiteNoise(image pixels.Plane, sub *subImage) float32 {
 		}
 	}
 	if count == 0 {
-		return 1 / s.whitening[0]
+		return 1 / s.whitening
 	}
 	sigma := 1.2533 * sum / count / 6 // √(π/2) times the mean absolute value, over the filter's norm
 	return sigma * sigma

@@ -2,7 +2,6 @@ package wfs
 
 import (
 	"math"
-	"slices"
 
 	"github.com/aokit/aokit/internal/pixels"
 )
@@ -53,46 +52,23 @@ func (ws *windows) newOverhang() rawFrame {
 	return rawFrame{make([]uint16, size), make([]float32, size)}
 }
 
-// pack folds the detector's parameters into those of the cells. A cell's value is the mean of its n
-// pixels, so its variance is Σ (value + r)/q / n². A cell with a bad pixel has no weight.
+// pack folds the detector's parameters into those of the cells. A cell sums its pixels' counts, so pixel i has
+// the share sᵢ = (1/aᵢ)/Σ 1/a of its value, whose variance is Σ sᵢ²·(value + rᵢ)/qᵢ. A cell with a bad pixel has no weight.
 func (w *window) pack(d *Detector) {
-	pixel := func(x, y int) (index int, good bool) {
-		x, y = x+w.x, y+w.y
-		index = y*d.Width + x
-		return index, x >= 0 && x < d.Width && y >= 0 && y < d.Height && d.Q[index] > 0 && d.A[index] > 0
-	}
-	var responses []float32
-	for k := range w.Bin * w.Cells * w.Bin * w.Cells {
-		if i, good := pixel(k%(w.Bin*w.Cells), k/(w.Bin*w.Cells)); good {
-			responses = append(responses, d.A[i])
-		}
-	}
-	if len(responses) == 0 {
-		return
-	}
-	// A is stored in 13 bits. Pixels that get under an eighth of the usual light would cost the others their precision.
-	slices.Sort(responses)
-	end, _ := slices.BinarySearch(responses, 8*responses[len(responses)/2])
-	largest, n := responses[end-1], float64(w.Bin*w.Bin)
-	step := float64(largest) / pixels.MaxGain
-	w.Scale = float32(step / n)
 	for cell := range w.Cells * w.Cells {
-		x, y, usable := cell%w.Cells, cell/w.Cells, true
-		var gains [2][2]uint16
-		var b, inverseQ, rOverQ float64
+		var response, bias, inverseQ, rOverQ float64
+		good := 0
 		for k := range w.Bin * w.Bin {
-			i, good := pixel(x*w.Bin+k%w.Bin, y*w.Bin+k/w.Bin)
-			if usable = good && d.A[i] <= largest; !usable {
-				break
+			x, y := w.x+cell%w.Cells*w.Bin+k%w.Bin, w.y+cell/w.Cells*w.Bin+k/w.Bin
+			if i := y*d.Width + x; x >= 0 && x < d.Width && y >= 0 && y < d.Height && d.Q[i] > 0 && d.A[i] > 0 {
+				own := 1 / float64(d.A[i])
+				variance := own * own / float64(d.Q[i])
+				response, bias, good = response+own, bias+float64(d.B[i]), good+1
+				inverseQ, rOverQ = inverseQ+variance, rOverQ+variance*float64(d.R[i])
 			}
-			gain := math.Round(float64(d.A[i]) / step)
-			gains[k/w.Bin][k%w.Bin] = uint16(gain)
-			b += gain * step * float64(d.B[i])
-			inverseQ += 1 / float64(d.Q[i])
-			rOverQ += float64(d.R[i]) / float64(d.Q[i])
 		}
-		if usable {
-			w.SetCell(x, y, gains, float32(b/n), float32(n*n/inverseQ), float32(rOverQ/inverseQ))
+		if good == w.Bin*w.Bin {
+			w.SetCell(cell%w.Cells, cell/w.Cells, float32(1/response), float32(bias/response), float32(response*response/inverseQ), float32(rOverQ/inverseQ))
 		}
 	}
 }

@@ -1,10 +1,6 @@
 package pixels
 
-import (
-	"unsafe"
-
-	"github.com/aokit/aokit/internal/simd"
-)
+import "github.com/aokit/aokit/internal/simd"
 
 // Each function here runs the active set's assembly, or reports false if that set is plain Go.
 // The callers have checked the bounds.
@@ -17,16 +13,16 @@ func (p *Preprocessor) vector(value, weight Plane, raw []uint16, rawStride int, 
 	limits := uint32(p.Limit) * 0x10001
 	for x := 0; x < p.Cells; x += Strip {
 		v, w, counts := &value.Data[x], &weight.Data[x], &raw[x*p.Bin]
-		gains, terms := &p.gains[2*p.Bin*x*p.Cells], &p.terms[3*x*p.Cells]
+		terms := &p.terms[3*x*p.Cells]
 		switch {
 		case set == simd.AVX512 && p.Bin == 2:
-			preprocess2AVX512(v, w, value.Stride, counts, rawStride, gains, terms, p.Cells, limits, p.Scale, offset)
+			preprocess2AVX512(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
 		case set == simd.AVX512:
-			preprocess1AVX512(v, w, value.Stride, counts, rawStride, gains, terms, p.Cells, limits, p.Scale, offset)
+			preprocess1AVX512(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
 		case p.Bin == 2:
-			preprocess2AVX2(v, w, value.Stride, counts, rawStride, gains, terms, p.Cells, limits, p.Scale, offset)
+			preprocess2AVX2(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
 		default:
-			preprocess1AVX2(v, w, value.Stride, counts, rawStride, gains, terms, p.Cells, limits, p.Scale, offset)
+			preprocess1AVX2(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
 		}
 	}
 	return true
@@ -53,28 +49,51 @@ func correlateVector(dst, src Plane, width, height int, f *Filter, add bool) boo
 	return true
 }
 
-func gramVector(dst *Sums, planes []float32, size int) bool {
+func (w *Window) gramVector(dst *Sums) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		gramAVX512(&dst[0], &planes[0], size)
+		gramAVX512(&dst[0], &w.planes[0], &w.templates[0], w.size)
 	case simd.AVX2:
-		gramAVX2(&dst[0], &planes[0], size)
+		gramAVX2(&dst[0], &w.planes[0], &w.templates[0], w.size)
 	default:
 		return false
 	}
 	return true
 }
 
-func projectVector(dst *Projection, planes []float32, size int, factor float32, ahead []uint16, stride int) bool {
-	raw := (*uint16)(unsafe.Pointer(&planes[0])) // a prefetch never faults, but one of an unmapped address is slow
-	if ahead != nil {
-		raw = &ahead[0]
+func (w *Window) projectVector(dst *Projection, factor float32, ahead []uint16, stride int) bool {
+	if ahead == nil {
+		ahead, stride = w.templates, 0 // a prefetch never faults, but one of an unmapped address is slow
 	}
 	switch simd.Active() {
 	case simd.AVX512:
-		projectAVX512(&dst.Sums[0], &planes[0], size, factor, raw, stride)
+		projectAVX512(&dst.Sums[0], &w.planes[0], &w.templates[0], w.size, factor, &ahead[0], stride)
 	case simd.AVX2:
-		projectAVX2(&dst.Sums[0], &planes[0], size, factor, raw, stride)
+		projectAVX2(&dst.Sums[0], &w.planes[0], &w.templates[0], w.size, factor, &ahead[0], stride)
+	default:
+		return false
+	}
+	return true
+}
+
+func (w *Window) subtractVector(dst []float32, factors *[Templates]float32) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		subtractAVX512(&dst[0], &w.planes[0], &w.templates[0], w.size, &factors[0])
+	case simd.AVX2:
+		subtractAVX2(&dst[0], &w.planes[0], &w.templates[0], w.size, &factors[0])
+	default:
+		return false
+	}
+	return true
+}
+
+func weighVector(dst, precisions, trust Plane, rows int, factor float32) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		weighAVX512(&dst.Data[0], &precisions.Data[0], dst.Stride, &trust.Data[0], trust.Stride, rows, factor)
+	case simd.AVX2:
+		weighAVX2(&dst.Data[0], &precisions.Data[0], dst.Stride, &trust.Data[0], trust.Stride, rows, factor)
 	default:
 		return false
 	}
@@ -93,24 +112,41 @@ func sweepVector(s *Systems) bool {
 	return true
 }
 
-func derivativesVector(dst *float32, dstStride int, src *float32, stride, rows int, scratch *float32, x, y *Axis) bool {
+func narrowVector(dst []uint16, src []float32, limit float32) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		derivativesAVX512(dst, 4*dstStride, 4*dstStride*rows, src, 4*stride, rows, scratch, &x.Value[0], &y.Value[0])
+		narrowAVX512(&dst[0], &src[0], len(src), -limit, limit)
 	case simd.AVX2:
-		derivativesAVX2(dst, 4*dstStride, 4*dstStride*rows, src, 4*stride, rows, scratch, &x.Value[0], &y.Value[0])
+		narrowAVX2(&dst[0], &src[0], len(src), -limit, limit)
 	default:
 		return false
 	}
 	return true
 }
 
-func coarseVector(dst *float32, dstStride int, src *float32, stride, rows int, scratch *float32, x, y *[CoarseTaps]float32) bool {
+func derivativesVector(dst, src Halves, rows int, scratch Plane, x, y *Axis) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		coarseAVX512(dst, 4*dstStride, 0, src, 4*stride, rows, scratch, &x[0], &y[0])
+		derivativesAVX512(&dst.Data[0], 2*dst.Stride, &src.Data[0], 2*src.Stride, rows, &scratch.Data[0], &x.Value[0], &y.Value[0])
 	case simd.AVX2:
-		coarseAVX2(dst, 4*dstStride, 0, src, 4*stride, rows, scratch, &x[0], &y[0])
+		derivativesAVX2(&dst.Data[0], 2*dst.Stride, &src.Data[0], 2*src.Stride, rows, &scratch.Data[0], &x.Value[0], &y.Value[0])
+	default:
+		return false
+	}
+	return true
+}
+
+func separableVector(dst, src Halves, rows int, scratch Plane, x, y []float32) bool {
+	to, from, work := &dst.Data[0], &src.Data[0], &scratch.Data[0]
+	switch set := simd.Active(); {
+	case set == simd.AVX512 && len(x) == CoarseTaps:
+		separable5AVX512(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+	case set == simd.AVX512 && len(x) == Taps:
+		separable9AVX512(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+	case set == simd.AVX2 && len(x) == CoarseTaps:
+		separable5AVX2(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+	case set == simd.AVX2 && len(x) == Taps:
+		separable9AVX2(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
 	default:
 		return false
 	}

@@ -4,15 +4,11 @@ package pixels
 
 func (*Preprocessor) vector(_, _ Plane, _ []uint16, _ int, _ float32) bool { return false }
 func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool         { return false }
-func gramVector(*Sums, []float32, int) bool                                { return false }
+func (*Window) gramVector(*Sums) bool                                      { return false }
+func (*Window) projectVector(*Projection, float32, []uint16, int) bool     { return false }
+func (*Window) subtractVector([]float32, *[Templates]float32) bool         { return false }
+func weighVector(_, _, _ Plane, _ int, _ float32) bool                     { return false }
 func sweepVector(*Systems) bool                                            { return false }
-
-func derivativesVector(_ *float32, _ int, _ *float32, _, _ int, _ *float32, _, _ *Axis) bool {
-	return false
-}
-
-func coarseVector(_ *float32, _ int, _ *float32, _, _ int, _ *float32, _, _ *[CoarseTaps]float32) bool {
-	return false
-}
-
-func projectVector(*Projection, []float32, int, float32, []uint16, int) bool { return false }
+func narrowVector([]uint16, []float32, float32) bool                       { return false }
+func derivativesVector(_, _ Halves, _ int, _ Plane, _, _ *Axis) bool       { return false }
+func separableVector(_, _ Halves, _ int, _ Plane, _, _ []float32) bool     { return false }

@@ -5,49 +5,73 @@
 package pixels
 
 //go:noescape
-func preprocess1AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
+func preprocess1AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
 
 //go:noescape
-func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
+func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
 
 //go:noescape
 func correlateAVX2(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
 
 //go:noescape
-func derivativesAVX2(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+func narrowAVX2(dst *uint16, src *float32, n int, low float32, high float32)
 
 //go:noescape
-func coarseAVX2(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+func derivativesAVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func gramAVX2(dst *float32, planes *float32, size int)
+func separable5AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func projectAVX2(dst *float32, planes *float32, size int, factor float32, raw *uint16, rawStride int)
+func separable9AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
+
+//go:noescape
+func subtractAVX2(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
+
+//go:noescape
+func weighAVX2(dst *float32, precisions *float32, stride int, trust *float32, trustStride int, rows int, factor float32)
+
+//go:noescape
+func gramAVX2(dst *float32, planes *float32, templates *uint16, size int)
+
+//go:noescape
+func projectAVX2(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
 func sweepAVX2(systems *float32)
 
 //go:noescape
-func preprocess1AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
+func preprocess1AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
 
 //go:noescape
-func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale float32, offset float32)
+func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
 
 //go:noescape
 func correlateAVX512(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
 
 //go:noescape
-func derivativesAVX512(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+func narrowAVX512(dst *uint16, src *float32, n int, low float32, high float32)
 
 //go:noescape
-func coarseAVX512(dst *float32, dstStride int, size int, src *float32, stride int, rows int, scratch *float32, x *float32, y *float32)
+func derivativesAVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func gramAVX512(dst *float32, planes *float32, size int)
+func separable5AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func projectAVX512(dst *float32, planes *float32, size int, factor float32, raw *uint16, rawStride int)
+func separable9AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
+
+//go:noescape
+func subtractAVX512(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
+
+//go:noescape
+func weighAVX512(dst *float32, precisions *float32, stride int, trust *float32, trustStride int, rows int, factor float32)
+
+//go:noescape
+func gramAVX512(dst *float32, planes *float32, templates *uint16, size int)
+
+//go:noescape
+func projectAVX512(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
 func sweepAVX512(systems *float32)

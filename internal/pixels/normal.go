@@ -19,64 +19,54 @@ func At(i, j int) int {
 	return i*Columns - i*(i+1)/2 + j
 }
 
-// Planes is the number of planes that a fit takes, all of one size, which is a whole number of strips.
-// Plane 0 holds the precisions, plane i is column i, plane Columns holds a factor on each precision, and the
-// last keeps their product, the weights. Column 0 is the constant 1.
-const Planes = Columns + 2
-
-// Gram renews the weights, and sets dst(i, j) = Σ weight·columnᵢ·columnⱼ.
-func Gram(dst *Sums, planes []float32, size int) {
-	planes = planes[:Planes*size]
-	if !gramVector(dst, planes, size) {
-		gramGo(dst, planes, size)
+// Gram sets dst(i, j) = Σ weight·columnᵢ·columnⱼ.
+func (w *Window) Gram(dst *Sums) {
+	if !w.gramVector(dst) {
+		w.gramGo(dst)
 	}
 }
 
-// Projection is the last column of [Gram]'s sums for new data, under the weights that it left.
+// Projection is the last column of [Window.Gram]'s sums, and how the precisions now compare with the weights.
 type Projection struct {
 	Sums      [Columns]float32
-	Precision float32 // the sum of the new precisions
-	Excess    float32 // positive if a weight is above a given factor times its new precision, and otherwise 0
+	Precision float32 // the sum of the precisions
+	Excess    float32 // positive if a weight is above a given factor times its precision, and otherwise 0
 	_         [Strip - Columns - 2]float32
 }
 
-// Project makes a projection. Meanwhile it brings into the cache the window that starts at ahead, which may be nil.
-func Project(dst *Projection, planes []float32, size int, factor float32, ahead []uint16, stride int) {
-	planes = planes[:Planes*size]
-	if !projectVector(dst, planes, size, factor, ahead, stride) {
-		projectGo(dst, planes, size, factor)
+// Project makes a projection. Meanwhile it brings into the cache the raw pixels that start at ahead, which may be nil.
+func (w *Window) Project(dst *Projection, factor float32, ahead []uint16, stride int) {
+	if !w.projectVector(dst, factor, ahead, stride) {
+		w.projectGo(dst, factor)
 	}
 }
 
-func projectGo(dst *Projection, planes []float32, size int, factor float32) {
+func (w *Window) projectGo(dst *Projection, factor float32) {
 	*dst = Projection{}
-	var sums [Columns]float64
-	for p, weight := range planes[(Planes-1)*size:] {
-		weighted := float64(weight) * float64(planes[(Columns-1)*size+p])
-		sums[0] += weighted
-		for i := 1; i < Columns; i++ {
-			sums[i] += weighted * float64(planes[i*size+p])
+	var sums, columns [Columns]float64
+	precisions := w.Precisions().Data
+	for p, weight := range w.Weights().Data {
+		w.columns(&columns, p)
+		weighted := float64(weight) * columns[Columns-1]
+		for i, column := range &columns {
+			sums[i] += weighted * column
 		}
-		dst.Precision, dst.Excess = dst.Precision+planes[p], max(dst.Excess, weight-factor*planes[p])
+		dst.Precision, dst.Excess = dst.Precision+precisions[p], max(dst.Excess, weight-factor*precisions[p])
 	}
 	for i, sum := range &sums {
 		dst.Sums[i] = float32(sum)
 	}
 }
 
-func gramGo(dst *Sums, planes []float32, size int) {
+func (w *Window) gramGo(dst *Sums) {
 	var sums [Entries]float64
-	column := [Columns]float64{1}
-	for p := range size {
-		planes[(Planes-1)*size+p] = planes[p] * planes[Columns*size+p]
-		weight := float64(planes[(Planes-1)*size+p])
-		for i := 1; i < Columns; i++ {
-			column[i] = float64(planes[i*size+p])
-		}
+	var columns [Columns]float64
+	for p, weight := range w.Weights().Data {
+		w.columns(&columns, p)
 		at := 0
-		for i, a := range &column {
-			a *= weight
-			for _, b := range column[i:] {
+		for i, a := range &columns {
+			a *= float64(weight)
+			for _, b := range columns[i:] {
 				sums[at] += a * b
 				at++
 			}

@@ -43,7 +43,7 @@ func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		bin, cells := 1+rng.IntN(2), 1+rng.IntN(40)
 		p := NewPreprocessor(bin, cells)
-		p.Scale, p.Limit = 1.0/MaxGain, uint16(65535-rng.IntN(2)*rng.IntN(9000))
+		p.Limit = uint16(65535-rng.IntN(2)*rng.IntN(9000))
 		stride := p.Span() + rng.IntN(7)
 		raw := make([]uint16, (bin*cells-1)*stride+p.Span())
 		for i := range raw {
@@ -52,19 +52,17 @@ func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
 		wantValue, wantWeight := make([]float64, cells*cells), make([]float64, cells*cells)
 		for i := range wantValue {
 			x, y := i%cells, i/cells
-			b, q, r := 3e4*rng.Float32(), rng.Float32(), 100+rng.Float32()
-			var gains [2][2]uint16
+			a, b, q, r := rng.Float32(), 3e4*rng.Float32(), rng.Float32(), 100+rng.Float32()
 			sum, open := 0.0, 1.0
 			for k := range bin * bin {
-				gain, count := uint16(min(rng.IntN(2*MaxGain), MaxGain)), raw[(y*bin+k/bin)*stride+x*bin+k%bin]
-				gains[k/bin][k%bin] = gain
-				sum += float64(gain) * float64(count)
+				count := raw[(y*bin+k/bin)*stride+x*bin+k%bin]
+				sum += float64(count)
 				if count > p.Limit {
 					open = 0
 				}
 			}
-			p.SetCell(x, y, gains, b, q, r)
-			wantValue[i] = sum/MaxGain - float64(b)
+			p.SetCell(x, y, a, b, q, r)
+			wantValue[i] = float64(a)*sum - float64(b)
 			wantWeight[i] = open * float64(q) / (max(wantValue[i], 0) + float64(r))
 		}
 		value, weight, twinValue, twinWeight := NewPlane(cells, cells), NewPlane(cells, cells), NewPlane(cells, cells), NewPlane(cells, cells)
@@ -73,7 +71,7 @@ func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
 		for i := range wantValue {
 			at := i/cells*value.Stride + i%cells
 			near(t, "value", value.Data[at], wantValue[i]-7, 0.05)
-			near(t, "precision", weight.Data[at], wantWeight[i], 1e-4*wantWeight[i])
+			near(t, "precision", weight.Data[at], wantWeight[i], 2*0.004*wantWeight[i]) // q and r are rounded
 		}
 		for i, w := range twinWeight.Data { // the padding too
 			near(t, "value beside the twin's", value.Data[i], float64(twinValue.Data[i]), 0.05)
@@ -84,9 +82,8 @@ func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
 
 func TestValuesThatAreNotFiniteHaveNoWeight(t *testing.T) {
 	p := NewPreprocessor(1, 4)
-	p.Scale = 1
 	for x := range 4 {
-		p.SetCell(x, 0, [2][2]uint16{{1}}, 0, 6, 1)
+		p.SetCell(x, 0, 1, 0, 6, 1)
 	}
 	raw := make([]float32, 4*Strip)
 	copy(raw, []float32{2, float32(math.NaN()), float32(math.Inf(-1)), 3e38})
@@ -124,19 +121,69 @@ func TestCorrelateFollowsItsEquationAndItsTwin(t *testing.T) {
 	})
 }
 
+func randomWindow(rng *rand.Rand, side int) *Window {
+	w := NewWindow(side)
+	copy(w.Values().Data, random(rng, w.size))
+	for i := range w.size {
+		w.Precisions().Data[i] = 0.5 + rng.Float32()
+	}
+	narrowGo(w.templates, random(rng, len(w.templates)), largestHalf)
+	return &w
+}
+
+func (w *Window) template(i, x, y int) float64 {
+	return float64(widened[w.strip(x&^(Strip-1), i).From(x%Strip, y).Data[0]])
+}
+
+func TestSubtractLeavesTheResiduals(t *testing.T) {
+	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
+		w, factors := randomWindow(rng, 1+rng.IntN(40)), (*[Templates]float32)(random(rng, Templates))
+		rest := make([]float32, w.size)
+		w.Subtract(rest, factors)
+		for p, got := range rest {
+			want := float64(w.Values().Data[p])
+			for i, factor := range factors {
+				want -= float64(factor) * w.template(i, p%w.stride, p/w.stride)
+			}
+			near(t, "residual", got, want, 1e-5)
+		}
+	})
+}
+
+func TestHalvesAreRoundedAndClipped(t *testing.T) {
+	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
+		side := 2 + rng.IntN(40)
+		src, halves := Plane{random(rng, 3000), simd.Pad(side) + rng.IntN(9)}, NewHalves(side)
+		src.Data[0], src.Data[1], src.Data[src.Stride] = float32(math.NaN()), float32(math.Inf(1)), -1e5
+		halves.Set(src)
+		for i, half := range halves.Data[:side*side] {
+			want := float64(src.From(i%side, i/side).Data[0])
+			if want = min(max(want, -1000), 1000); i == 0 {
+				want = -1000
+			}
+			near(t, "value", widened[half], want, math.Abs(want)/2048+1e-7)
+		}
+	})
+}
+
 func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		const terms = Columns - 1
-		size, lane := Strip*(3+rng.IntN(20)), rng.IntN(Strip)
-		planes := random(rng, Planes*size)
+		w, lane := randomWindow(rng, 8+rng.IntN(14)), rng.IntN(Strip)
+		size, trust := w.size, Plane{random(rng, 1500), 40 + rng.IntN(9)}
+		for i := range trust.Data {
+			trust.Data[i] = 0.25 + rng.Float32()/2
+		}
+		w.Weigh(trust, 2)
 		design := mat.NewDense(size, Columns, nil)
-		for p := range size {
-			planes[p], planes[Columns*size+p] = 0.5+rng.Float32(), 0.5+rng.Float32()
-			root := math.Sqrt(float64(planes[p] * planes[Columns*size+p]))
+		for p, precision := range w.Precisions().Data {
+			x, y := p%w.stride, p/w.stride
+			root := math.Sqrt(float64(2 * precision * trust.From(x, y).Data[0]))
 			design.Set(p, 0, root)
-			for i := 1; i < Columns; i++ {
-				design.Set(p, i, root*float64(planes[i*size+p]))
+			for i := range Templates {
+				design.Set(p, 1+i, root*w.template(i, x, y))
 			}
+			design.Set(p, terms, root*float64(w.Values().Data[p]))
 		}
 		var normal, inverse mat.Dense
 		var solution, residual mat.VecDense
@@ -149,8 +196,8 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 
 		var sums, twinSums Sums
 		var systems Systems
-		Gram(&sums, planes, size)
-		gramGo(&twinSums, planes, size)
+		w.Gram(&sums)
+		w.gramGo(&twinSums)
 		for at := range systems {
 			near(t, "sum beside the twin's", sums[at], float64(twinSums[at]), 1e-3)
 			for other := range Strip {
@@ -159,8 +206,8 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 		}
 		for _, factor := range []float32{2, 0.7} { // the factors on the precisions lie between 0.5 and 1.5
 			var projection, twinProjection Projection
-			Project(&projection, planes, size, factor, nil, 0)
-			projectGo(&twinProjection, planes, size, factor)
+			w.Project(&projection, factor, nil, 0)
+			w.projectGo(&twinProjection, factor)
 			near(t, "sum of precisions", projection.Precision, float64(twinProjection.Precision), 1e-2)
 			for i, sum := range projection.Sums {
 				near(t, "projection", sum, normal.At(i, terms), 1e-3)
@@ -190,14 +237,16 @@ func TestSeparableFiltersFollowTheirEquation(t *testing.T) {
 		axis := func() *Axis {
 			return &Axis{[Taps]float32(random(rng, Taps)), [Taps]float32(random(rng, Taps)), [Taps]float32(random(rng, Taps))}
 		}
-		x, y, src, dst := axis(), axis(), Plane{random(rng, 2000), 40 + rng.IntN(9)}, NewPlane(side, 5*side)
-		Derivatives(dst, src, side, x, y, NewScratch(side))
-		Coarse(dst.From(0, 4*side), src, side, (*[CoarseTaps]float32)(x.Value[:]), (*[CoarseTaps]float32)(y.Value[:]), NewScratch(side))
+		x, y, src, w := axis(), axis(), NewHalves(40+rng.IntN(9)), NewWindow(side)
+		src.Set(Plane{random(rng, 3000), 48})
+		w.Derivatives(src, x, y, NewScratch(side))
+		w.Filter(5, src, x.ByBlur[:], y.ByShift[:], NewScratch(side))
+		w.Filter(4, src, x.Value[:CoarseTaps], y.Value[:CoarseTaps], NewScratch(side))
 		for cell := range side * side {
 			filtered := func(alongX, alongY []float32) (sum float64) {
 				for j, b := range alongY {
 					for i, a := range alongX {
-						sum += float64(a) * float64(b) * float64(src.From(cell%side+i, cell/side+j).Data[0])
+						sum += float64(a) * float64(b) * float64(widened[src.From(cell%side+i, cell/side+j).Data[0]])
 					}
 				}
 				return sum
@@ -205,8 +254,9 @@ func TestSeparableFiltersFollowTheirEquation(t *testing.T) {
 			for plane, want := range []float64{
 				filtered(x.Value[:], y.Value[:]), filtered(x.ByShift[:], y.Value[:]), filtered(x.Value[:], y.ByShift[:]),
 				filtered(x.ByBlur[:], y.Value[:]) + filtered(x.Value[:], y.ByBlur[:]), filtered(x.Value[:CoarseTaps], y.Value[:CoarseTaps]),
+				filtered(x.ByBlur[:], y.ByShift[:]), 0,
 			} {
-				near(t, "template", dst.From(cell%side, plane*side+cell/side).Data[0], want, 1e-4)
+				near(t, "template", float32(w.template(plane, cell%side, cell/side)), want, 1e-4+math.Abs(want)/2048)
 			}
 		}
 	})

@@ -1,45 +1,42 @@
 package pixels
 
-import "github.com/aokit/aokit/internal/simd"
+import (
+	"math"
 
-// MaxGain keeps the sum of four products with 16-bit counts within an int32.
-const MaxGain = 1<<13 - 1
+	"github.com/aokit/aokit/internal/simd"
+)
 
 // Preprocessor turns the raw pixels of one square window into cells of Bin × Bin pixels:
 //
-//	value     = Scale·Σ gain·raw - b
+//	value     = a·Σ raw - b
 //	precision = q / (max(value, 0) + r), or 0 if a raw pixel exceeds Limit
 //
 // Its parameters lie in the order in which they are read: strip by strip, then row by row.
 type Preprocessor struct {
 	Bin, Cells int // Bin is 1 or 2; Cells is the side of the result
-	Scale      float32
 	Limit      uint16
-	gains      []uint16  // two per cell and raw row; the second is zero when Bin is 1
-	terms      []float32 // a strip each of b, q and r per row
+	terms      []uint32 // for each row, a strip of a, one of b, and one of the upper halves of q and r
 }
 
 // NewPreprocessor returns a preprocessor in which no cell has weight yet.
 func NewPreprocessor(bin, cells int) Preprocessor {
-	size := simd.Pad(cells) * cells
-	p := Preprocessor{Bin: bin, Cells: cells, gains: simd.Aligned[uint16](2 * bin * size), terms: simd.Aligned[float32](3 * size)}
+	p := Preprocessor{Bin: bin, Cells: cells, terms: simd.Aligned[uint32](3 * simd.Pad(cells) * cells)}
 	for y := range cells {
 		for x := range simd.Pad(cells) {
-			p.SetCell(x, y, [2][2]uint16{}, 0, 0, 1)
+			p.SetCell(x, y, 0, 0, 0, 1)
 		}
 	}
 	return p
 }
 
-// SetCell sets one cell's parameters. The gains are indexed [y][x] within the cell.
-func (p *Preprocessor) SetCell(x, y int, gains [2][2]uint16, b, q, r float32) {
-	row, lane := x/Strip*p.Cells+y, x%Strip
-	for line := range p.Bin {
-		copy(p.gains[2*((row*p.Bin+line)*Strip+lane):], gains[line][:p.Bin])
-	}
-	terms := p.terms[3*row*Strip+lane:]
-	terms[0], terms[Strip], terms[2*Strip] = b, q, r
+// SetCell sets one cell's parameters. It rounds q and r by up to 0.4 %, far less than they are known to.
+func (p *Preprocessor) SetCell(x, y int, a, b, q, r float32) {
+	upper := func(v float32) uint32 { return (math.Float32bits(v) + 1<<15) >> 16 }
+	terms := p.cell(x, y)
+	terms[0], terms[Strip], terms[2*Strip] = math.Float32bits(a), math.Float32bits(b), upper(q)<<16|upper(r)
 }
+
+func (p *Preprocessor) cell(x, y int) []uint32 { return p.terms[3*Strip*(x/Strip*p.Cells+y)+x%Strip:] }
 
 // Span returns how many raw pixels of each row are read: the window and its padding.
 func (p *Preprocessor) Span() int { return p.Bin * simd.Pad(p.Cells) }
@@ -64,22 +61,18 @@ func preprocessGo[T uint16 | float32](p *Preprocessor, value, weight Plane, raw 
 	const largest = 1e15 // of a value whose square the fit can still sum
 	for y := range p.Cells {
 		for x := range simd.Pad(p.Cells) {
-			row, lane := x/Strip*p.Cells+y, x%Strip
-			sum, usable := 0.0, true
+			sum, usable, terms := 0.0, true, p.cell(x, y)
 			for line := range p.Bin {
-				gains := p.gains[2*((row*p.Bin+line)*Strip+lane):]
-				for i, pixel := range raw[(y*p.Bin+line)*rawStride+x*p.Bin:][:p.Bin] {
-					sum += float64(gains[i]) * float64(pixel)
-					usable = usable && float32(pixel) < fullScale
+				for _, pixel := range raw[(y*p.Bin+line)*rawStride+x*p.Bin:][:p.Bin] {
+					sum, usable = sum+float64(pixel), usable && float32(pixel) < fullScale
 				}
 			}
-			terms := p.terms[3*row*Strip+lane:]
-			v, w := float32(sum*float64(p.Scale)-float64(terms[0])), float32(0)
+			v, w := float32(sum*float64(math.Float32frombits(terms[0]))-float64(math.Float32frombits(terms[Strip]))), float32(0)
 			if !(v > -largest && v < largest) {
 				v, usable = offset, false
 			}
 			if usable {
-				w = terms[Strip] / (max(v, 0) + terms[2*Strip])
+				w = math.Float32frombits(terms[2*Strip]&^0xffff) / (max(v, 0) + math.Float32frombits(terms[2*Strip]<<16))
 			}
 			value.Data[y*value.Stride+x], weight.Data[y*value.Stride+x] = v-offset, w
 		}

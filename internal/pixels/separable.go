@@ -1,7 +1,5 @@
 package pixels
 
-import "github.com/aokit/aokit/internal/simd"
-
 // The lengths of the filters that shift and blur a template.
 const (
 	Taps       = 9
@@ -12,40 +10,60 @@ const (
 type Axis struct{ Value, ByShift, ByBlur [Taps]float32 }
 
 // NewScratch returns the workspace for templates of that side.
-func NewScratch(side int) Plane { return NewPlane(3*Strip, side+Taps-1) }
+func NewScratch(side int) Plane { return NewPlane(4*Strip, side+Taps-1) }
 
-// Derivatives filters a square by both axes, into four planes that follow each other at dst: the result, its
-// derivatives with the shifts along x and y, and that with a blur that both axes share.
-func Derivatives(dst, src Plane, side int, x, y *Axis, scratch Plane) {
-	size := side * dst.Stride
-	_, _, _ = dst.Data[4*size-1], src.Data[(side+Taps-2)*src.Stride+simd.Pad(side)+Taps-2], scratch.Data[(side+Taps-1)*3*Strip-1]
-	for left := 0; left < side; left += Strip {
-		if !derivativesVector(&dst.Data[left], dst.Stride, &src.Data[left], src.Stride, side, &scratch.Data[0], x, y) {
-			derivativesGo(dst.From(left, 0), src.From(left, 0), side, x, y, scratch)
+// Derivatives filters an image by both axes into the first four templates: the result, its derivatives with the
+// shifts along x and y, and that with a blur that both axes share.
+func (w *Window) Derivatives(src Halves, x, y *Axis, scratch Plane) {
+	w.checkFilter(src, Taps, scratch)
+	for left := 0; left < w.side; left += Strip {
+		if dst := w.strip(left, 0); !derivativesVector(dst, src.From(left, 0), w.side, scratch, x, y) {
+			derivativesGo(dst, src.From(left, 0), w.side, scratch, x, y)
 		}
 	}
 }
 
-func derivativesGo(dst, src Plane, side int, x, y *Axis, scratch Plane) {
+// Filter filters an image along both axes into one template. Both have either [Taps] or [CoarseTaps].
+func (w *Window) Filter(template int, src Halves, x, y []float32, scratch Plane) {
+	w.checkFilter(src, len(x), scratch)
+	for left := 0; left < w.side; left += Strip {
+		if dst := w.strip(left, template); !separableVector(dst, src.From(left, 0), w.side, scratch, x, y[:len(x)]) {
+			separableGo(src.From(left, 0), w.side, scratch, x, y, false)
+			keep(dst, w.side, scratch)
+		}
+	}
+}
+
+func (w *Window) checkFilter(src Halves, taps int, scratch Plane) {
+	_, _ = src.Data[(w.side+taps-2)*src.Stride+w.stride+taps-2], scratch.Data[(w.side+Taps-1)*4*Strip-1]
+}
+
+func derivativesGo(dst, src Halves, rows int, scratch Plane, x, y *Axis) {
 	for i, pair := range [...][2]*[Taps]float32{
 		{&x.Value, &y.Value}, {&x.ByShift, &y.Value}, {&x.Value, &y.ByShift}, {&x.Value, &y.ByBlur}, {&x.ByBlur, &y.Value},
 	} {
-		separableGo(dst.From(0, min(i, 3)*side), src, side, pair[0][:], pair[1][:], scratch, i > 3)
+		separableGo(src, rows, scratch, pair[0][:], pair[1][:], i > 3)
+		keep(dst.From(min(i, 3)*Strip, 0), rows, scratch)
 	}
 }
 
-// Coarse filters a square by short taps along both axes.
-func Coarse(dst, src Plane, side int, x, y *[CoarseTaps]float32, scratch Plane) {
-	_, _, _ = dst.Data[side*dst.Stride-1], src.Data[(side+CoarseTaps-2)*src.Stride+simd.Pad(side)+CoarseTaps-2], scratch.Data[(side+Taps-1)*3*Strip-1]
-	for left := 0; left < side; left += Strip {
-		if !coarseVector(&dst.Data[left], dst.Stride, &src.Data[left], src.Stride, side, &scratch.Data[0], x, y) {
-			separableGo(dst.From(left, 0), src.From(left, 0), side, x[:], y[:], scratch, false)
+// The strips of the scratch in the Go twins: the source in two, the result along x, and the result.
+const alongXAt, resultAt = 2 * Strip, 3 * Strip
+
+func separableGo(src Halves, rows int, scratch Plane, x, y []float32, add bool) {
+	for row := range rows + len(y) - 1 {
+		wide := scratch.Row(row, Strip+len(x)-1)
+		for i, half := range src.From(0, row).Data[:len(wide)] {
+			wide[i] = widened[half]
 		}
 	}
+	alongX, alongY := Line(x, 1), Line(y, scratch.Stride)
+	correlateGo(scratch.From(alongXAt, 0), scratch, Strip, rows+len(y)-1, &alongX, false)
+	correlateGo(scratch.From(resultAt, 0), scratch.From(alongXAt, 0), Strip, rows, &alongY, add)
 }
 
-func separableGo(dst, src Plane, rows int, x, y []float32, scratch Plane, add bool) {
-	alongX, alongY := Line(x, 1), Line(y, scratch.Stride)
-	correlateGo(scratch, src, Strip, rows+len(y)-1, &alongX, false)
-	correlateGo(dst, scratch, Strip, rows, &alongY, add)
+func keep(dst Halves, rows int, scratch Plane) {
+	for row := range rows {
+		narrowGo(dst.From(0, row).Data, scratch.From(resultAt, row).Data[:Strip], largestHalf)
+	}
 }

@@ -1,7 +1,7 @@
 package main
 
 import (
-	"fmt"
+	"slices"
 
 	. "github.com/mmcloughlin/avo/build"   //nolint:staticcheck // assembly reads best without a prefix
 	. "github.com/mmcloughlin/avo/operand" //nolint:staticcheck // as above
@@ -17,38 +17,45 @@ func packed(i, j int) int {
 	return i*columns - i*(i+1)/2 + j
 }
 
-// planeWalk steps through a sub-image's planes together. Each of its registers reaches three of them.
-type planeWalk struct {
-	bases      []reg.Register
-	size, left reg.Register
+// The planes of a pixels.Window that hold float32, and the bytes of a strip of all its templates.
+const (
+	values, precisions, weights = 0, 1, 2
+	templateStrip               = 2 * stripWidth * (columns - 2)
+)
+
+// cells is one vector of a window's cells.
+type cells struct {
+	width
+	planes, size, templates reg.Register
+	lane                    int
+	loaded                  map[int]reg.VecVirtual
 }
 
-func newPlaneWalk(planes, size reg.Register) planeWalk {
-	p := planeWalk{size: size, left: GP64()}
-	for i := range (columns + 4) / 3 {
-		base := GP64()
-		if i == 0 {
-			MOVQ(planes, base)
-		} else {
-			LEAQ(Mem{Base: p.bases[i-1]}.Idx(size, 2), base)
-			ADDQ(size, base)
-		}
-		p.bases = append(p.bases, base)
+func (c cells) plane(i int) Mem {
+	at := Mem{Base: c.planes, Disp: 4 * c.lane}
+	return []Mem{at, at.Idx(c.size, 4), at.Idx(c.size, 8)}[i]
+}
+
+// column loads a template or, as the last column, the values.
+func (c cells) column(i int) reg.VecVirtual {
+	if c.loaded[i] == nil && i == columns-1 {
+		c.loaded[i] = c.load(c.plane(values))
+	} else if c.loaded[i] == nil {
+		c.loaded[i] = c.widen(Mem{Base: c.templates, Disp: 2 * ((i-1)*stripWidth + c.lane)})
 	}
-	MOVQ(size, p.left)
-	return p
+	return c.loaded[i]
 }
 
-func (p planeWalk) plane(i int) Mem {
-	at := Mem{Base: p.bases[i/3]}
-	return []Mem{at, at.Idx(p.size, 1), at.Idx(p.size, 2)}[i%3]
-}
-
-func (p planeWalk) next(w width, loop string) {
-	for _, base := range p.bases {
-		ADDQ(U8(4*w.lanes), base)
+// walk emits a loop over the window that the parameters planes, templates and size give.
+func (w width) walk(body func(cells)) {
+	planes, templates, size, left, loop := integer("planes"), integer("templates"), integer("size"), integer("size"), newLabel()
+	Label(loop)
+	for lane := 0; lane < stripWidth; lane += w.lanes {
+		body(cells{w, planes, size, templates, lane, map[int]reg.VecVirtual{}})
 	}
-	SUBQ(U8(4*w.lanes), p.left)
+	ADDQ(U8(4*stripWidth), planes)
+	ADDQ(U32(templateStrip), templates)
+	SUBQ(U8(stripWidth), left)
 	JNZ(LabelRef(loop))
 }
 
@@ -61,48 +68,37 @@ func (w width) zeros(count int) []reg.VecVirtual {
 }
 
 // project emits the twin of pixels.projectGo. Meanwhile it fetches the next window's raw pixels, whose rows lie too
-// far apart for the processor to foresee. Fetching its parameters and planes as well measured slower.
+// far apart for the processor to foresee.
 func (w width) project() {
-	w.begin("project", "func(dst, planes *float32, size int, factor float32, raw *uint16, rawStride int)")
-	planes, size := integer("planes"), integer("size")
+	w.begin("project", "func(dst, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)")
 	raw, rawStride := integer("raw"), integer("rawStride")
-	SHLQ(U8(2), size)
-	for first := 0; first < columns+2; first += w.lanes {
-		walk, sums, factor, loop := newPlaneWalk(planes, size), w.zeros(w.lanes), w.scalar("factor"), fmt.Sprintf("pass%d", first)
-		Label(loop)
-		kept, weighted := w.load(walk.plane(columns+1)), w.vector()
-		VMULPS(walk.plane(columns-1), kept, weighted)
-		for k := first; k < min(first+w.lanes, columns+2); k++ {
-			switch sum := sums[k-first]; k {
-			case 0:
-				VADDPS(weighted, sum, sum)
-			case columns:
-				VADDPS(walk.plane(0), sum, sum)
-			case columns + 1:
-				VFNMADD231PS(walk.plane(0), factor, kept)
-				VMAXPS(kept, sum, sum)
-			default:
-				VFMADD231PS(walk.plane(k), weighted, sum)
-			}
+	sums, factor := w.zeros(columns+2), w.scalar("factor")
+	w.walk(func(c cells) {
+		weight, weighted := w.load(c.plane(weights)), w.vector()
+		VMULPS(c.plane(values), weight, weighted)
+		VADDPS(c.plane(precisions), sums[columns], sums[columns])
+		VFNMADD231PS(c.plane(precisions), factor, weight)
+		VMAXPS(weight, sums[columns+1], sums[columns+1])
+		VADDPS(weighted, sums[0], sums[0])
+		for k := 1; k < columns; k++ {
+			VFMADD231PS(c.column(k), weighted, sums[k])
 		}
-		if first == 0 {
-			for range 2 * w.lanes / stripWidth {
-				PREFETCHT0(Mem{Base: raw})
-				PREFETCHT0(Mem{Base: raw, Disp: 63})
-				LEAQ(Mem{Base: raw}.Idx(rawStride, 2), raw)
-			}
+		for range 2 * w.lanes / stripWidth {
+			PREFETCHT0(Mem{Base: raw})
+			PREFETCHT0(Mem{Base: raw, Disp: 63})
+			LEAQ(Mem{Base: raw}.Idx(rawStride, 2), raw)
 		}
-		walk.next(w, loop)
-		VMOVUPS(w.totals(sums), Mem{Base: integer("dst"), Disp: 4 * first})
+	})
+	for first := 0; first < len(sums); first += w.lanes {
+		group := sums[first:min(first+w.lanes, len(sums))]
+		VMOVUPS(w.totals(slices.Concat(group, w.zeros(w.lanes-len(group)))), Mem{Base: integer("dst"), Disp: 4 * first})
 	}
 	w.end()
 }
 
-// gram emits the twin of pixels.gramGo. Each pass over the planes makes one vector of sums.
+// gram emits the twin of pixels.gramGo. Each pass over the window makes one vector of sums.
 func (w width) gram() {
-	w.begin("gram", "func(dst, planes *float32, size int)")
-	dst, planes, size := integer("dst"), integer("planes"), integer("size")
-	SHLQ(U8(2), size)
+	w.begin("gram", "func(dst, planes *float32, templates *uint16, size int)")
 	var pairs [][2]int
 	for i := range columns {
 		for j := i; j < columns; j++ {
@@ -110,30 +106,59 @@ func (w width) gram() {
 		}
 	}
 	for first := 0; first < len(pairs); first += w.lanes {
-		walk, sums, loop := newPlaneWalk(planes, size), w.zeros(w.lanes), fmt.Sprintf("pass%d", first)
-		plane := walk.plane
-		Label(loop)
-		weight := w.load(plane(columns + 1))
-		if first == 0 {
-			VMOVUPS(plane(0), weight)
-			VMULPS(plane(columns), weight, weight)
-			VMOVUPS(weight, plane(columns+1))
-		}
-		row, weighted := 0, weight
-		for k, pair := range pairs[first:min(first+w.lanes, len(pairs))] {
-			if pair[0] != row {
-				row, weighted = pair[0], w.vector()
-				VMULPS(plane(row), weight, weighted)
+		sums := w.zeros(w.lanes)
+		w.walk(func(c cells) {
+			weight := w.load(c.plane(weights))
+			row, weighted := 0, weight
+			for k, pair := range pairs[first:min(first+w.lanes, len(pairs))] {
+				if pair[0] != row {
+					row, weighted = pair[0], w.vector()
+					VMULPS(c.column(row), weight, weighted)
+				}
+				if pair[1] == 0 {
+					VADDPS(weight, sums[k], sums[k])
+				} else {
+					VFMADD231PS(c.column(pair[1]), weighted, sums[k])
+				}
 			}
-			if pair[1] == 0 {
-				VADDPS(weight, sums[k], sums[k])
-			} else {
-				VFMADD231PS(plane(pair[1]), weighted, sums[k])
-			}
-		}
-		walk.next(w, loop)
-		VMOVUPS(w.totals(sums), Mem{Base: dst, Disp: 4 * first})
+		})
+		VMOVUPS(w.totals(sums), Mem{Base: integer("dst"), Disp: 4 * first})
 	}
+	w.end()
+}
+
+// subtract emits the twin of pixels.subtractGo.
+func (w width) subtract() {
+	w.begin("subtract", "func(dst, planes *float32, templates *uint16, size int, factors *float32)")
+	dst, factors := integer("dst"), integer("factors")
+	w.walk(func(c cells) {
+		rest := c.column(columns - 1)
+		for k := 1; k < columns-1; k++ {
+			VFNMADD231PS(c.column(k), w.broadcast(Mem{Base: factors, Disp: 4 * (k - 1)}), rest)
+		}
+		VMOVUPS(rest, Mem{Base: dst})
+		ADDQ(U8(4*w.lanes), dst)
+	})
+	w.end()
+}
+
+// weigh emits the twin of pixels.weighGo for one strip.
+func (w width) weigh() {
+	w.begin("weigh", "func(dst, precisions *float32, stride int, trust *float32, trustStride, rows int, factor float32)")
+	dst, from, stride, trust, trustStride := integer("dst"), integer("precisions"), integer("stride"), integer("trust"), integer("trustStride")
+	rows, factor := integer("rows"), w.scalar("factor")
+	Label("row")
+	for at := 0; at < 4*stripWidth; at += 4 * w.lanes {
+		product := w.vector()
+		VMULPS(Mem{Base: trust, Disp: at}, factor, product)
+		VMULPS(Mem{Base: from, Disp: at}, product, product)
+		VMOVUPS(product, Mem{Base: dst, Disp: at})
+	}
+	LEAQ(Mem{Base: dst}.Idx(stride, 4), dst)
+	LEAQ(Mem{Base: from}.Idx(stride, 4), from)
+	LEAQ(Mem{Base: trust}.Idx(trustStride, 4), trust)
+	DECQ(rows)
+	JNZ(LabelRef("row"))
 	w.end()
 }
 

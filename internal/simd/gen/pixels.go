@@ -16,7 +16,10 @@ func init() {
 		w.preprocess(1)
 		w.preprocess(2)
 		w.correlate()
+		w.narrow()
 		w.templates()
+		w.subtract()
+		w.weigh()
 		w.gram()
 		w.project()
 		w.sweep()
@@ -48,43 +51,39 @@ func (w width) scalar(name string) reg.VecVirtual { return w.broadcast(argument(
 // preprocess emits the twin of pixels.preprocessGo. One 32-bit lane holds a cell's pixels of one raw row.
 func (w width) preprocess(bin int) {
 	w.begin(fmt.Sprintf("preprocess%d", bin),
-		"func(value, weight *float32, stride int, raw *uint16, rawStride int, gains *uint16, terms *float32, rows int, limits uint32, scale, offset float32)")
+		"func(value, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)")
 	value, weight, stride, raw, rawStride := integer("value"), integer("weight"), integer("stride"), integer("raw"), integer("rawStride")
-	gains, terms, rows := integer("gains"), integer("terms"), integer("rows")
-	limit, sign, one := w.constant(Load(Param("limits"), GP32())), w.constant(pattern(0x80008000)), w.constant(pattern(1))
-	scale, offset, zero := w.scalar("scale"), w.scalar("offset"), w.zero()
+	terms, rows := integer("terms"), integer("rows")
+	limit, low, one := w.constant(Load(Param("limits"), GP32())), w.constant(pattern(0xffff)), w.constant(pattern(1))
+	offset, zero := w.scalar("offset"), w.zero()
 	Label("row")
 	for lane := 0; lane < stripWidth; lane += w.lanes {
-		sum, over := w.zero(), w.zero()
-		for line := range bin {
-			counts, shift := w.vector(), w.vector()
-			from := Mem{Base: raw, Disp: 2 * bin * lane}
-			if line == 1 {
-				from = from.Idx(rawStride, 2)
-			}
-			if bin == 2 {
-				VMOVUPS(from, counts)
-			} else {
-				VPMOVZXWD(from, counts)
-			}
-			VPMAXUW(counts, over, over)
-			// The product is signed: counts·gain = (counts - 32768)·gain - (-32768)·gain.
-			gain := w.load(Mem{Base: gains, Disp: 4 * (line*stripWidth + lane)})
-			VXORPS(sign, counts, counts)
-			VPMADDWD(gain, counts, counts)
-			VPMADDWD(gain, sign, shift)
-			VPSUBD(shift, counts, counts)
-			VPADDD(counts, sum, sum)
+		sum, over, from := w.vector(), w.vector(), Mem{Base: raw, Disp: 2 * bin * lane}
+		if bin == 1 {
+			VPMOVZXWD(from, sum)
+			VPSUBUSW(limit, sum, over)
+		} else {
+			first, second := w.load(from), w.load(from.Idx(rawStride, 2))
+			VPMAXUW(first, second, over)
+			VPSUBUSW(limit, over, over)
+			VANDPS(low, first, sum)
+			VPSRLD(U8(16), first, first)
+			VPADDD(first, sum, sum)
+			VANDPS(low, second, first)
+			VPSRLD(U8(16), second, second)
+			VPADDD(first, second, second)
+			VPADDD(second, sum, sum)
 		}
-		VPSUBUSW(limit, over, over)
 		VPMINUD(one, over, over)
 		VPSUBD(one, over, over) // all ones unless a pixel is saturated
 		term := func(i int) Mem { return Mem{Base: terms, Disp: 4 * (i*stripWidth + lane)} }
 		VCVTDQ2PS(sum, sum)
-		VFMSUB213PS(term(0), scale, sum)
-		precision, variance := w.load(term(1)), w.vector()
+		VFMSUB213PS(term(1), w.load(term(0)), sum)
+		precision, r, variance := w.load(term(2)), w.vector(), w.vector()
+		VPSLLD(U8(16), precision, r)
+		VANDNPS(precision, low, precision)
 		VMAXPS(zero, sum, variance)
-		VADDPS(term(2), variance, variance)
+		VADDPS(r, variance, variance)
 		VDIVPS(variance, precision, precision)
 		VANDPS(over, precision, precision)
 		VSUBPS(offset, sum, sum)
@@ -94,7 +93,6 @@ func (w width) preprocess(bin int) {
 	LEAQ(Mem{Base: value}.Idx(stride, 4), value)
 	LEAQ(Mem{Base: weight}.Idx(stride, 4), weight)
 	LEAQ(Mem{Base: raw}.Idx(rawStride, uint8(2*bin)), raw)
-	ADDQ(U32(4*bin*stripWidth), gains)
 	ADDQ(U32(4*3*stripWidth), terms)
 	DECQ(rows)
 	JNZ(LabelRef("row"))

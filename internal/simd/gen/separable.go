@@ -11,17 +11,70 @@ import (
 // These equal pixels.Taps and pixels.CoarseTaps.
 const taps, coarseTaps = 9, 5
 
-// line is a filter along one axis, with where its taps are and where a row of its result goes.
-type line struct {
-	taps, to Mem
-	add      bool
+// rowAt is where a row of values is, as float32 or as float16.
+type rowAt struct {
+	Mem
+	half bool
 }
 
-var passes int // numbers the loops' labels
+func (w width) widen(from Mem) reg.VecVirtual {
+	v := w.vector()
+	VCVTPH2PS(from, v)
+	return v
+}
+
+func (w width) read(from rowAt, lane int) reg.VecVirtual {
+	if from.half {
+		return w.widen(from.Offset(2 * lane))
+	}
+	return w.load(from.Offset(4 * lane))
+}
+
+func (w width) write(v reg.VecVirtual, to rowAt, lane int) {
+	const nearest = 0
+	if to.half {
+		VCVTPS2PH(U8(nearest), v, to.Offset(2*lane))
+	} else {
+		VMOVUPS(v, to.Offset(4*lane))
+	}
+}
+
+// narrow emits the twin of pixels.narrowGo.
+func (w width) narrow() {
+	w.begin("narrow", "func(dst *uint16, src *float32, n int, low, high float32)")
+	dst, src, left, low, high := integer("dst"), integer("src"), integer("n"), w.scalar("low"), w.scalar("high")
+	Label("values")
+	v := w.load(Mem{Base: src})
+	VMAXPS(low, v, v) // gives low for NaN
+	VMINPS(high, v, v)
+	w.write(v, rowAt{Mem{Base: dst}, true}, 0)
+	ADDQ(U8(2*w.lanes), dst)
+	ADDQ(U8(4*w.lanes), src)
+	SUBQ(U8(w.lanes), left)
+	JG(LabelRef("values"))
+	w.end()
+}
+
+// line is a filter along one axis: where its taps are, where its result goes, and what is added to that, if anything.
+type line struct {
+	taps Mem
+	to   rowAt
+	plus *Mem
+}
+
+// scratchRow is the bytes in a row of the scratch, which holds four results side by side.
+const scratchRow = 4 * 4 * stripWidth
+
+var labels int
+
+func newLabel() string {
+	labels++
+	return fmt.Sprint("loop", labels)
+}
 
 // pass emits a loop over the rows of one strip that applies lines of a fixed length, whose taps stay in
-// registers. As many as fit share each load. Both functions are given the register that counts the rows' bytes.
-func (w width) pass(count int, rows Op, from func(row reg.Register, tap int) Mem, step Op, toStep Op, lines ...line) {
+// registers. As many as fit share each load. Rows of float16 are step bytes apart, and the others are the scratch's.
+func (w width) pass(count int, rows, step Op, from func(tap int) rowAt, lines ...line) {
 	for together := (w.registers - 1) / (count + 1); len(lines) > 0; lines = lines[min(together, len(lines)):] {
 		group := lines[:min(together, len(lines))]
 		held := make([][]reg.VecVirtual, len(group))
@@ -30,16 +83,16 @@ func (w width) pass(count int, rows Op, from func(row reg.Register, tap int) Mem
 				held[i] = append(held[i], w.broadcast(l.taps.Offset(4*tap)))
 			}
 		}
-		row, toRow, left := GP64(), GP64(), GP64()
-		XORQ(row, row)
-		XORQ(toRow, toRow)
+		offsets, left, loop := map[bool]reg.Register{true: GP64(), false: GP64()}, GP64(), newLabel()
+		inRow := func(at rowAt) rowAt { return rowAt{at.Idx(offsets[at.half], 1), at.half} }
+		XORQ(offsets[true], offsets[true])
+		XORQ(offsets[false], offsets[false])
 		MOVQ(rows, left)
-		passes++
-		Label(fmt.Sprintf("row%d", passes))
+		Label(loop)
 		for lane := 0; lane < stripWidth; lane += w.lanes {
 			sums := make([]reg.VecVirtual, len(group))
 			for tap := range count {
-				value := w.load(from(row, tap).Offset(4 * lane))
+				value := w.read(inRow(from(tap)), lane)
 				for i := range group {
 					if tap == 0 {
 						sums[i] = w.vector()
@@ -50,58 +103,64 @@ func (w width) pass(count int, rows Op, from func(row reg.Register, tap int) Mem
 				}
 			}
 			for i, l := range group {
-				to := l.to.Idx(toRow, 1).Offset(4 * lane)
-				if l.add {
-					VADDPS(to, sums[i], sums[i])
+				if l.plus != nil {
+					VADDPS(inRow(rowAt{*l.plus, false}).Offset(4*lane), sums[i], sums[i])
 				}
-				VMOVUPS(sums[i], to)
+				w.write(sums[i], inRow(l.to), lane)
 			}
 		}
-		ADDQ(step, row)
-		ADDQ(toStep, toRow)
+		ADDQ(step, offsets[true])
+		ADDQ(U32(scratchRow), offsets[false])
 		DECQ(left)
-		JNZ(LabelRef(fmt.Sprintf("row%d", passes)))
+		JNZ(LabelRef(loop))
 	}
 }
 
-// separable emits, for one strip, the twins of pixels.derivativesGo and pixels.coarseGo. Strides are in bytes.
-// The scratch rows hold the three results along x side by side.
-func (w width) separable(name string, count int, alongY func(x, y, dst, size reg.Register, alongX func(...line), down func(int, ...line), scratch func(int) Mem)) {
-	const scratchRow = 3 * 4 * stripWidth
-	w.begin(name, "func(dst *float32, dstStride, size int, src *float32, stride, rows int, scratch, x, y *float32)")
-	src, scratch, rows, taller := integer("src"), integer("scratch"), integer("rows"), GP64()
-	stride, dstStride := argument("stride"), argument("dstStride")
-	LEAQ(Mem{Base: rows, Disp: count - 1}, taller)
-	result := func(i int) Mem { return Mem{Base: scratch, Disp: 4 * stripWidth * i} }
-	alongY(integer("x"), integer("y"), integer("dst"), integer("size"),
-		func(lines ...line) {
-			from := func(row reg.Register, tap int) Mem { return Mem{Base: src, Disp: 4 * tap}.Idx(row, 1) }
-			w.pass(count, taller, from, stride, U32(scratchRow), lines...)
-		},
-		func(source int, lines ...line) {
-			from := func(row reg.Register, tap int) Mem { return result(source).Idx(row, 1).Offset(tap * scratchRow) }
-			w.pass(count, rows, from, U32(scratchRow), dstStride, lines...)
-		}, result)
-	w.end()
+// separable is the state of a kernel that filters one strip along x into the scratch, and then along y.
+type separable struct {
+	width
+	count                         int
+	dst, src, scratch, x, y, rows reg.Register
 }
 
+// beginSeparable starts such a kernel. Its strides are in bytes.
+func (w width) beginSeparable(name string, count int) separable {
+	w.begin(name, "func(dst *uint16, dstStride int, src *uint16, stride, rows int, scratch, x, y *float32)")
+	return separable{w, count, integer("dst"), integer("src"), integer("scratch"), integer("x"), integer("y"), integer("rows")}
+}
+
+func (s separable) result(i int) rowAt {
+	return rowAt{Mem{Base: s.scratch, Disp: 4 * stripWidth * i}, false}
+}
+func (s separable) template(i int) rowAt {
+	return rowAt{Mem{Base: s.dst, Disp: 2 * stripWidth * i}, true}
+}
+
+func (s separable) alongX(lines ...line) {
+	taller := GP64()
+	LEAQ(Mem{Base: s.rows, Disp: s.count - 1}, taller)
+	s.pass(s.count, taller, argument("stride"), func(tap int) rowAt { return rowAt{Mem{Base: s.src, Disp: 2 * tap}, true} }, lines...)
+}
+
+func (s separable) alongY(source int, lines ...line) {
+	s.pass(s.count, s.rows, argument("dstStride"), func(tap int) rowAt { return rowAt{s.result(source).Offset(tap * scratchRow), false} }, lines...)
+}
+
+// templates emits the twins of pixels.derivativesGo and, for both lengths of taps, of pixels.separableGo.
 func (w width) templates() {
-	const value, byShift, byBlur = 0, 1, 2
+	const value, byShift, byBlur, blurAlongX = 0, 1, 2, 3
 	of := func(axis reg.Register, kind int) Mem { return Mem{Base: axis, Disp: 4 * taps * kind} }
-	w.separable("derivatives", taps, func(x, y, dst, size reg.Register, alongX func(...line), alongY func(int, ...line), scratch func(int) Mem) {
-		planes := []Mem{{Base: dst}}
-		for i := range 3 {
-			next := GP64()
-			LEAQ(planes[i].Idx(size, 1), next)
-			planes = append(planes, Mem{Base: next})
-		}
-		alongX(line{of(x, value), scratch(value), false}, line{of(x, byShift), scratch(byShift), false}, line{of(x, byBlur), scratch(byBlur), false})
-		alongY(value, line{of(y, value), planes[0], false}, line{of(y, byShift), planes[2], false}, line{of(y, byBlur), planes[3], false})
-		alongY(byShift, line{of(y, value), planes[1], false})
-		alongY(byBlur, line{of(y, value), planes[3], true})
-	})
-	w.separable("coarse", coarseTaps, func(x, y, dst, _ reg.Register, alongX func(...line), alongY func(int, ...line), scratch func(int) Mem) {
-		alongX(line{Mem{Base: x}, scratch(0), false})
-		alongY(0, line{Mem{Base: y}, Mem{Base: dst}, false})
-	})
+	s := w.beginSeparable("derivatives", taps)
+	half := s.result(blurAlongX)
+	s.alongX(line{of(s.x, value), s.result(value), nil}, line{of(s.x, byShift), s.result(byShift), nil}, line{of(s.x, byBlur), s.result(byBlur), nil})
+	s.alongY(byBlur, line{of(s.y, value), half, nil})
+	s.alongY(byShift, line{of(s.y, value), s.template(1), nil})
+	s.alongY(value, line{of(s.y, value), s.template(0), nil}, line{of(s.y, byShift), s.template(2), nil}, line{of(s.y, byBlur), s.template(3), &half.Mem})
+	w.end()
+	for _, count := range []int{coarseTaps, taps} {
+		s = w.beginSeparable(fmt.Sprint("separable", count), count)
+		s.alongX(line{Mem{Base: s.x}, s.result(0), nil})
+		s.alongY(0, line{Mem{Base: s.y}, s.template(0), nil})
+		w.end()
+	}
 }
