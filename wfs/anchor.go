@@ -15,8 +15,10 @@ func (s *Scene) holdPosition() {
 	anchor.view.planes[0].Set(r.image)
 	s.linearise(anchor, vector{}, 0)
 	s.enqueue(anchor)
-	s.flush()
-	if anchor.fit.matches() && anchor.fit.quality() > anchorQuality {
+	s.solver.Solve()
+	anchor.adopt()
+	anchor.interpret()
+	if anchor.fit.matches && anchor.fit.quality > anchorQuality {
 		s.adjust(anchor.fit.shift.within(0.1), 0)
 	} else {
 		s.dropAnchor()

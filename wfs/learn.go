@@ -80,7 +80,7 @@ func (s *Scene) gather(sub *subImage) {
 	}
 	e, f, n := &s.reference.evidence, &sub.fit, s.cells
 	sub.residual(s.spare, firstOddColumn)
-	trust := f.scale() * s.whitening / f.misfit()
+	trust := f.scale() * s.whitening / f.misfit
 	for y := range n {
 		residuals, gradient, precision := s.spare.Row(y, n), e.bordered[0].From(border, y).Data[:n], e.bordered[1].From(border, y).Data[:n]
 		for x, weight := range sub.Precisions().Row(y, n) {

@@ -45,7 +45,7 @@ type sceneState struct {
 
 // workspace is one thread's scratch memory.
 type workspace struct {
-	solver         solver
+	solver         *pixels.Solver
 	pending        []*subImage
 	overhang       rawFrame
 	spare, scratch pixels.Plane
@@ -54,7 +54,7 @@ type workspace struct {
 
 func (s *sceneState) newWorkspace() workspace {
 	return workspace{
-		pending: make([]*subImage, 0, len(s.subs)), overhang: s.windows.newOverhang(), search: newSearch(&s.layout),
+		solver: new(pixels.Solver), pending: make([]*subImage, 0, len(s.subs)), overhang: s.windows.newOverhang(), search: newSearch(&s.layout),
 		spare: pixels.NewPlane(s.cells, s.cells), scratch: pixels.NewScratch(s.cells),
 	}
 }
@@ -104,7 +104,7 @@ func (s *Scene) report(dst *Measurement, from, to int) {
 		sub := &s.subs[i]
 		quality := float32(0)
 		if sub.tracked {
-			quality = sub.fit.quality()
+			quality = sub.fit.quality
 		}
 		shift := sub.position.times(s.bin).minus(s.windows.all[i].centre).minus(s.reference.origin)
 		dst.store(i, shift, s.covariance(sub).times(s.bin*s.bin), sub.mean+sub.fit.level, quality)
@@ -116,42 +116,50 @@ func (s *Scene) load(i int, frame rawFrame) {
 	s.windows.load(sub.Values(), sub.Precisions(), i, frame, s.overhang, sub.mean)
 }
 
-// track preprocesses and fits each window while its pixels are in the cache, then refits those that need it.
+// track projects each window while its pixels are in the cache. Then it fits them all, and again those that need it.
 func (s *Scene) track(frame rawFrame, from, to int) {
-	pending := s.pending[:0]
 	for i := from; i < to; i++ {
-		sub := &s.subs[i]
-		sub.cleaned, sub.searched = false, false
 		s.load(i, frame)
 		var ahead []uint16
 		if next := &s.windows.all[min(i+1, to-1)]; next.direct && frame.counts != nil {
 			ahead = frame.counts[next.y*s.windows.width+next.x:]
 		}
-		if sub.quick = s.project(sub, ahead); !sub.quick {
+		s.subs[i].Project(&s.subs[i].projection, 2*s.whitening, ahead, s.windows.width)
+	}
+	pending := s.pending[:0]
+	for i := from; i < to; i++ {
+		sub := &s.subs[i]
+		sub.cleaned, sub.searched = false, false
+		if sub.quick = sub.project(); !sub.quick {
 			s.enqueue(sub)
 		}
 		pending = append(pending, sub)
 	}
 	for fits := 1; len(pending) > 0; fits++ {
-		s.flush()
+		s.solver.Solve()
+		for _, sub := range pending {
+			if !sub.quick {
+				sub.adopt()
+			}
+			sub.interpret()
+		}
 		again := pending[:0]
 		for _, sub := range pending {
-			if fits < maxFits && s.improve(sub) {
+			if position, blur := s.estimate(sub); fits < maxFits && s.improve(sub, position, blur) {
 				s.enqueue(sub)
 				again = append(again, sub)
 			} else {
-				s.settle(sub)
+				s.settle(sub, position, blur)
 			}
 		}
 		pending = again
 	}
 }
 
-// improve prepares another fit if one is likely to be better.
-func (s *Scene) improve(sub *subImage) bool {
+// improve prepares another fit if one is likely to be better than that which gave this position and blur.
+func (s *Scene) improve(sub *subImage, position vector, blur float32) bool {
 	f := &sub.fit
-	matches := f.matches()
-	suspect := !matches || f.misfit() > surprise*sub.misfit
+	suspect := !f.matches || f.misfit > surprise*sub.misfit
 	if suspect && !f.hasDetail() {
 		return false
 	}
@@ -162,13 +170,13 @@ func (s *Scene) improve(sub *subImage) bool {
 		sub.cleaned = true
 		return true
 	}
-	if position, blur := s.estimate(sub); matches && !s.linearNear(sub, position, blur, 1) {
+	if f.matches && !s.linearNear(sub, position, blur, 1) {
 		s.linearise(sub, position, blur)
 		return true
 	}
 	if suspect && !sub.searched {
 		sub.searched = true
-		if position, found := s.locate(sub); found && (!matches || position.minus(sub.linearisedAt()).reach() > 1) {
+		if position, found := s.locate(sub); found && (!f.matches || position.minus(sub.at).reach() > 1) {
 			s.linearise(sub, position, sub.blur)
 			return true
 		}
@@ -180,23 +188,22 @@ func (s *Scene) improve(sub *subImage) bool {
 func (s *Scene) estimate(sub *subImage) (position vector, blur float32) {
 	blur = s.taps.blur[sub.level]
 	width := s.taps.detail + blur
-	position = sub.linearisedAt().plus(sub.fit.shift.within(1.2 * sqrt(width))).within(float32(s.reach))
+	position = sub.at.plus(sub.fit.shift.within(1.2 * sqrt(width))).within(float32(s.reach))
 	return position, clamp(blur+clamp(sub.fit.blur, -0.5*width, width), s.taps.blur[0], s.taps.blur[blurLevels-1])
 }
 
 // linearNear reports whether the templates are within a share of the limits of linearity.
 func (s *Scene) linearNear(sub *subImage, position vector, blur, share float32) bool {
-	shift, levels := position.minus(sub.linearisedAt()), float32(s.taps.level(blur, sub.level)-sub.level)
+	shift, levels := position.minus(sub.at), int(share*linearLevels)
 	width := s.taps.detail + s.taps.blur[sub.level]
-	return shift.dot(shift) <= share*share*linearShift*linearShift*width && abs(levels) <= share*linearLevels
+	return shift.dot(shift) <= share*share*linearShift*linearShift*width && s.taps.within(blur, sub.level, levels)
 }
 
 // settle accepts the last fit, or leaves the sub-image lost at its predicted position.
-func (s *Scene) settle(sub *subImage) {
-	position, blur := s.estimate(sub)
+func (s *Scene) settle(sub *subImage, position vector, blur float32) {
 	// A faint image that is more blurred than any template would lead its fit astray.
 	smeared := blur >= s.taps.blur[blurLevels-1] && sub.fit.variation-sub.fit.chi2 < 3*sub.fit.freedom
-	if sub.tracked = sub.fit.matches() && !smeared && position.reach() < float32(s.reach); sub.tracked {
+	if sub.tracked = sub.fit.matches && !smeared && position.reach() < float32(s.reach); sub.tracked {
 		sub.position, sub.blur = position, blur
 	}
 }
@@ -209,10 +216,10 @@ func (s *Scene) inBand(misfit float32) float32 { return 1 + (1+6*s.taps.detail)*
 // widened to their power in the band, and again because the odd modes are only the first order of the
 // aberrations. The factors 6 and 0.35 are maximum-likelihood fits to the errors on simulated diffractive images.
 func (s *Scene) covariance(sub *subImage) covariance {
-	misfit := sub.fit.misfit()
+	misfit := sub.fit.misfit
 	power := s.inBand(misfit)
 	if s.knowsOptics {
 		power += 0.35 * s.aberration * misfit
 	}
-	return sub.fit.spread.times(power / sub.misfit)
+	return sub.spread().times(power / sub.misfit)
 }

@@ -142,7 +142,7 @@ func (s *Scene) refitAll(frame rawFrame) (common vector, tracked int) {
 	s.track(frame, 0, len(s.subs))
 	for i := range s.subs {
 		if sub := &s.subs[i]; sub.tracked {
-			sub.misfit = sub.fit.misfit()
+			sub.misfit = sub.fit.misfit
 			common, tracked = common.plus(sub.position).minus(s.windows.all[i].centre.times(1/s.bin)), tracked+1
 		}
 	}

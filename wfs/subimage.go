@@ -27,6 +27,7 @@ type subImage struct {
 
 	// The point about which the templates are linearised.
 	x, y  placement
+	at    vector
 	level int
 	epoch int // of the view from which they were made
 
@@ -39,6 +40,7 @@ type subImage struct {
 	odd      [oddModes]float32 // amplitudes
 	tracked  bool
 
+	projection        pixels.Projection
 	equations         equations
 	fit               fit
 	quick             bool // whether the fit used equations that were prepared before the frame
@@ -63,13 +65,11 @@ func (l *layout) newSubImage(view *lensletView) subImage {
 	return subImage{Window: pixels.NewWindow(l.cells), view: view, misfit: 1}
 }
 
-// linearisedAt returns the position that the templates show.
-func (s *subImage) linearisedAt() vector { return vector{s.x.position(), s.y.position()} }
-
 // linearise makes the templates for a position and a blur. Each is a separable filtering of the view.
 func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
 	position, sub.equations.solved = position.within(float32(s.reach)), false
 	sub.x, sub.y, sub.level, sub.epoch = place(position.x), place(position.y), s.taps.level(blur, sub.level), sub.view.epoch
+	sub.at = vector{sub.x.position(), sub.y.position()}
 	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
 	left, bottom := s.margin+sub.x.whole, s.margin+sub.y.whole
 	sub.Derivatives(sub.view.planes[0].From(left-tapsHalf, bottom-tapsHalf), &tx.Axis, &ty.Axis, s.scratch)

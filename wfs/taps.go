@@ -100,6 +100,12 @@ func (t *tapTable) level(blur float32, from int) int {
 	return from
 }
 
+// within reports whether the level nearest to a blur is at most so many from this one.
+func (t *tapTable) within(blur float32, level, levels int) bool {
+	low, high := level-levels, level+levels
+	return (low < 1 || 2*blur >= t.blur[low]+t.blur[low-1]) && (high+1 >= blurLevels || 2*blur <= t.blur[high]+t.blur[high+1])
+}
+
 // placement says how a template is cut from the reference along one axis: cell i of the window shows
 // the reference at i - position = i + whole + step/stepsPerCell - 0.5.
 type placement struct{ whole, step int }

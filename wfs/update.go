@@ -43,7 +43,7 @@ func (s *Scene) predict(from, to int) {
 		}
 		s.enqueue(sub)
 	}
-	s.flush()
+	s.solver.Solve()
 }
 
 // patience is the number of frames for which a scene may fail to match before the reference starts again.
@@ -58,12 +58,9 @@ func (s *Scene) tune() (common vector) {
 		sub.mean += clamp(sub.fit.level, -1e15, 1e15)
 		if sub.tracked {
 			tracked++
-			for mode := range sub.odd {
-				sub.odd[mode] = sub.fit.coefficients[firstOddColumn+mode] / sub.fit.scale()
-			}
-			aberration += min(sub.fit.aberration, 3*s.aberration)
+			aberration += min(sub.takeOddModes(), 3*s.aberration)
 			product, square = product+step.dot(sub.step), square+sub.step.dot(sub.step)
-			sub.misfit += 0.3 * (min(sub.fit.misfit(), surprise*sub.misfit) - sub.misfit)
+			sub.misfit += 0.3 * (min(sub.fit.misfit, surprise*sub.misfit) - sub.misfit)
 			common = common.plus(sub.position).minus(s.windows.all[i].centre.times(1 / s.bin))
 		} else {
 			step, sub.odd = vector{}, [oddModes]float32{}

@@ -13,13 +13,14 @@ func BenchmarkKernels(b *testing.B) {
 	var axis Axis
 	var sums Sums
 	var projection Projection
-	var systems Systems
+	var solver Solver
+	var solution Solution
 	for name, kernel := range map[string]func(){
 		"preprocess":  func() { p.Counts(w.Values(), w.Precisions(), raw, 400, 0) },
 		"weigh":       func() { w.Weigh(image, 1) },
 		"gram":        func() { w.Gram(&sums) },
 		"project":     func() { w.Project(&projection, 1, raw, 400) },
-		"sweep":       func() { Sweep(&systems) },
+		"solve":       func() { solver.Add(&solution); solver.Solve() },
 		"derivatives": func() { w.Derivatives(view, &axis, &axis, scratch) },
 		"coarse":      func() { w.Filter(4, view, axis.Value[:CoarseTaps], axis.Value[:CoarseTaps], scratch) },
 		"view":        func() { Correlate(result, image, 36, 36, Square(scratch, 7)) },

@@ -1,6 +1,10 @@
 package pixels
 
-import "github.com/aokit/aokit/internal/simd"
+import (
+	"unsafe"
+
+	"github.com/aokit/aokit/internal/simd"
+)
 
 // Each function here runs the active set's assembly, or reports false if that set is plain Go.
 // The callers have checked the bounds.
@@ -100,12 +104,24 @@ func weighVector(dst, precisions, trust Plane, rows int, factor float32) bool {
 	return true
 }
 
-func sweepVector(s *Systems) bool {
+func (s *Solver) solveVector() bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		sweepAVX512(&s[0][0])
+		solveAVX512((**float32)(unsafe.Pointer(&s.dst)), &s.sums[0][0], &s.systems[0][0], s.count)
 	case simd.AVX2:
-		sweepAVX2(&s[0][0])
+		solveAVX2((**float32)(unsafe.Pointer(&s.dst)), &s.sums[0][0], &s.systems[0][0], s.count)
+	default:
+		return false
+	}
+	return true
+}
+
+func (s *Solution) applyVector(dst *Coefficients, right *[Columns]float32) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		applyAVX512(&dst[0], &s[0], &right[0])
+	case simd.AVX2:
+		applyAVX2(&dst[0], &s[0], &right[0])
 	default:
 		return false
 	}

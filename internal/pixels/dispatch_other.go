@@ -8,7 +8,8 @@ func (*Window) gramVector(*Sums) bool                                      { ret
 func (*Window) projectVector(*Projection, float32, []uint16, int) bool     { return false }
 func (*Window) subtractVector([]float32, *[Templates]float32) bool         { return false }
 func weighVector(_, _, _ Plane, _ int, _ float32) bool                     { return false }
-func sweepVector(*Systems) bool                                            { return false }
+func (*Solver) solveVector() bool                                          { return false }
+func (*Solution) applyVector(*Coefficients, *[Columns]float32) bool        { return false }
 func narrowVector([]uint16, []float32, float32) bool                       { return false }
 func derivativesVector(_, _ Halves, _ int, _ Plane, _, _ *Axis) bool       { return false }
 func separableVector(_, _ Halves, _ int, _ Plane, _, _ []float32) bool     { return false }

@@ -38,7 +38,10 @@ func gramAVX2(dst *float32, planes *float32, templates *uint16, size int)
 func projectAVX2(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
-func sweepAVX2(systems *float32)
+func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
+
+//go:noescape
+func applyAVX2(dst *float32, solution *float32, right *float32)
 
 //go:noescape
 func preprocess1AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
@@ -74,4 +77,7 @@ func gramAVX512(dst *float32, planes *float32, templates *uint16, size int)
 func projectAVX512(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
-func sweepAVX512(systems *float32)
+func solveAVX512(dst **float32, sums *float32, systems *float32, count int)
+
+//go:noescape
+func applyAVX512(dst *float32, solution *float32, right *float32)

@@ -10,9 +10,6 @@ const (
 // Sums holds the upper triangle of a symmetric matrix, row by row, padded to whole strips.
 type Sums [(Entries + Strip - 1) / Strip * Strip]float32
 
-// Systems holds [Strip] such triangles side by side.
-type Systems [Entries][Strip]float32
-
 // At returns the place of entry (i, j) in a triangle.
 func At(i, j int) int {
 	i, j = min(i, j), max(i, j)
@@ -74,42 +71,5 @@ func (w *Window) gramGo(dst *Sums) {
 	}
 	for i, sum := range &sums {
 		dst[i] = float32(sum)
-	}
-}
-
-// Sweep solves all the systems in place. With N the normal matrix and r the right-hand side in the last
-// column, it leaves -N⁻¹ in place of N, the solution N⁻¹r in place of r, and χ² in the last entry.
-func Sweep(s *Systems) {
-	if !sweepVector(s) {
-		sweepGo(s)
-	}
-}
-
-func sweepGo(s *Systems) {
-	for k := range Columns - 1 {
-		var column [Columns][Strip]float32
-		for i := range Columns {
-			column[i] = s[At(i, k)]
-		}
-		for i := range Columns {
-			var factor [Strip]float32
-			for lane := range Strip {
-				factor[lane] = column[i][lane] / column[k][lane]
-			}
-			for j := i; j < Columns; j++ {
-				entry := &s[At(i, j)]
-				for lane := range Strip {
-					entry[lane] -= factor[lane] * column[j][lane]
-				}
-			}
-		}
-		for i := range Columns {
-			for lane := range Strip {
-				s[At(i, k)][lane] = column[i][lane] / column[k][lane]
-			}
-		}
-		for lane := range Strip {
-			s[At(k, k)][lane] = -1 / column[k][lane]
-		}
 	}
 }

@@ -43,7 +43,7 @@ func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		bin, cells := 1+rng.IntN(2), 1+rng.IntN(40)
 		p := NewPreprocessor(bin, cells)
-		p.Limit = uint16(65535-rng.IntN(2)*rng.IntN(9000))
+		p.Limit = uint16(65535 - rng.IntN(2)*rng.IntN(9000))
 		stride := p.Span() + rng.IntN(7)
 		raw := make([]uint16, (bin*cells-1)*stride+p.Span())
 		for i := range raw {
@@ -166,7 +166,7 @@ func TestHalvesAreRoundedAndClipped(t *testing.T) {
 	})
 }
 
-func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
+func TestGramAndSolverGiveWeightedLeastSquares(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		const terms = Columns - 1
 		w, lane := randomWindow(rng, 8+rng.IntN(14)), rng.IntN(Strip)
@@ -195,17 +195,20 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 		residual.SubVec(&residual, design.ColView(terms))
 
 		var sums, twinSums Sums
-		var systems Systems
 		w.Gram(&sums)
 		w.gramGo(&twinSums)
-		for at := range systems {
-			near(t, "sum beside the twin's", sums[at], float64(twinSums[at]), 1e-3)
-			for other := range Strip {
-				systems[at][other] = sums[at] * float32(1+(other+Strip-lane)%Strip)
+		var solver Solver
+		var solutions [Strip]Solution
+		for other := range lane + 1 + rng.IntN(Strip-lane) {
+			scaled := solver.Add(&solutions[other])
+			for at := range Entries {
+				near(t, "sum beside the twin's", sums[at], float64(twinSums[at]), 1e-3)
+				scaled[at] = sums[at] * float32(1+(other+Strip-lane)%Strip)
 			}
 		}
+		solver.Solve()
+		var projection, twinProjection Projection
 		for _, factor := range []float32{2, 0.7} { // the factors on the precisions lie between 0.5 and 1.5
-			var projection, twinProjection Projection
 			w.Project(&projection, factor, nil, 0)
 			w.projectGo(&twinProjection, factor)
 			near(t, "sum of precisions", projection.Precision, float64(twinProjection.Precision), 1e-2)
@@ -216,18 +219,18 @@ func TestGramAndSweepSolveWeightedLeastSquares(t *testing.T) {
 				t.Fatalf("the excess over %g times the precisions is %g", factor, projection.Excess)
 			}
 		}
-		twin := systems
-		Sweep(&systems)
-		sweepGo(&twin)
+		var applied Coefficients
+		solutions[lane].Apply(&applied, &projection.Sums)
+		own, chi2 := solutions[lane].Own()
 		for i := range terms {
-			near(t, "coefficient", systems[At(i, terms)][lane], solution.AtVec(i), 1e-5)
+			near(t, "coefficient", own[i], solution.AtVec(i), 1e-5)
+			near(t, "coefficient of the projection", applied[i], solution.AtVec(i), 1e-5)
 			for j := range terms {
 				near(t, "sum", sums[At(i, j)], normal.At(i, j), 1e-3)
-				near(t, "inverse", -systems[At(i, j)][lane], inverse.At(i, j), 1e-6)
-				near(t, "inverse beside the twin's", systems[At(i, j)][lane], float64(twin[At(i, j)][lane]), 1e-6)
+				near(t, "inverse", solutions[lane].Inverse(i, j), inverse.At(i, j), 1e-6)
 			}
 		}
-		near(t, "χ²", systems[At(terms, terms)][lane], mat.Dot(&residual, &residual), 1e-3)
+		near(t, "χ²", chi2, mat.Dot(&residual, &residual), 1e-3)
 	})
 }
 

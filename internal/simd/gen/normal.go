@@ -162,69 +162,34 @@ func (w width) weigh() {
 	w.end()
 }
 
-// totals returns the vector whose lane k is the sum of the lanes of vectors[k]. Each round adds even to
-// odd neighbours and packs two vectors into one: first within 128-bit quarters, then between them.
+// split returns the even and the odd lanes of two vectors: within 128-bit quarters in the first two rounds, and
+// then the even and the odd quarters. It overwrites a.
+func (w width) split(round int, a, b reg.VecVirtual) (even, odd reg.VecVirtual) {
+	even = w.vector()
+	switch {
+	case round < 2:
+		VSHUFPS(U8(0x88), b, a, even)
+		VSHUFPS(U8(0xdd), b, a, a)
+	case w.lanes == 8:
+		VPERM2F128(U8(0x20), b, a, even)
+		VPERM2F128(U8(0x31), b, a, a)
+	default:
+		VSHUFF32X4(U8(0x88), b, a, even)
+		VSHUFF32X4(U8(0xdd), b, a, a)
+	}
+	return even, a
+}
+
+// totals returns the vector whose lane k is the sum of the lanes of vectors[k].
 func (w width) totals(vectors []reg.VecVirtual) reg.VecVirtual {
 	for round := 0; len(vectors) > 1; round++ {
 		var halved []reg.VecVirtual
 		for i := 0; i < len(vectors); i += 2 {
-			a, b, even := vectors[i], vectors[i+1], w.vector()
-			switch {
-			case round < 2:
-				VSHUFPS(U8(0x88), b, a, even)
-				VSHUFPS(U8(0xdd), b, a, a)
-			case w.lanes == 8:
-				VPERM2F128(U8(0x20), b, a, even)
-				VPERM2F128(U8(0x31), b, a, a)
-			default:
-				VSHUFF32X4(U8(0x88), b, a, even)
-				VSHUFF32X4(U8(0xdd), b, a, a)
-			}
-			VADDPS(even, a, a)
-			halved = append(halved, a)
+			even, odd := w.split(round, vectors[i], vectors[i+1])
+			VADDPS(even, odd, odd)
+			halved = append(halved, odd)
 		}
 		vectors = halved
 	}
 	return vectors[0]
-}
-
-// sweep emits the twin of pixels.sweepGo, with one system in each lane.
-func (w width) sweep() {
-	w.begin("sweep", "func(systems *float32)")
-	systems, left := integer("systems"), GP64()
-	entry := func(i, j int) Mem { return Mem{Base: systems, Disp: 4 * stripWidth * packed(i, j)} }
-	MOVQ(U32(stripWidth/w.lanes), left)
-	minusOne := w.constant(pattern(0xbf800000))
-	Label("lanes")
-	for k := range columns - 1 {
-		inverse := w.vector() // -1/pivot
-		VDIVPS(entry(k, k), minusOne, inverse)
-		VMOVUPS(inverse, entry(k, k))
-		column := make([]reg.VecVirtual, columns)
-		for i := range columns {
-			if i != k {
-				column[i] = w.load(entry(i, k))
-			}
-		}
-		for i := range columns {
-			if i == k {
-				continue
-			}
-			factor := w.vector()
-			VMULPS(inverse, column[i], factor)
-			for j := i; j < columns; j++ {
-				if j != k {
-					value := w.load(entry(i, j))
-					VFMADD231PS(column[j], factor, value)
-					VMOVUPS(value, entry(i, j))
-				}
-			}
-			VMULPS(minusOne, factor, factor)
-			VMOVUPS(factor, entry(i, k))
-		}
-	}
-	ADDQ(U8(4*w.lanes), systems)
-	DECQ(left)
-	JNZ(LabelRef("lanes"))
-	w.end()
 }

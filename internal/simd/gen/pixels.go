@@ -22,7 +22,8 @@ func init() {
 		w.weigh()
 		w.gram()
 		w.project()
-		w.sweep()
+		w.solve()
+		w.apply()
 	}
 }
 
