@@ -8,12 +8,19 @@ import (
 const (
 	maxFits = 6 // of one sub-image in one frame, which bounds a frame's work
 
-	// Templates are made anew when the fit ends this far from them, in units of the reference's detail √b₀
-	// and in blur levels. Between frames, where time is cheaper, the limit is 0.4 of that.
-	linearShift  = 0.48
-	linearLevels = 4
-
 	surprise = 3 // a misfit this many times the usual one prompts a look for outliers, and a search
+)
+
+// linearity says how far from its templates an image may be, before they are made anew.
+type linearity struct {
+	shift  float32 // in units of the image's detail, √(b₀ + b)
+	levels int     // of blur
+}
+
+var (
+	betweenFrames = linearity{0.22, 2} // where time is cheaper
+	withinFrame   = linearity{0.48, 4}
+	whileRough    = linearity{0.8, 7} // see linearEnough
 )
 
 // Scene is the sensor for extended scenes. It fits every sub-image with one common reference image, which
@@ -170,7 +177,7 @@ func (s *Scene) improve(sub *subImage, position vector, blur float32) bool {
 		sub.cleaned = true
 		return true
 	}
-	if f.matches && !s.linearNear(sub, position, blur, 1) {
+	if f.matches && !s.linearEnough(sub, position, blur) {
 		s.linearise(sub, position, blur)
 		return true
 	}
@@ -192,11 +199,21 @@ func (s *Scene) estimate(sub *subImage) (position vector, blur float32) {
 	return position, clamp(blur+clamp(sub.fit.blur, -0.5*width, width), s.taps.blur[0], s.taps.blur[blurLevels-1])
 }
 
-// linearNear reports whether the templates are within a share of the limits of linearity.
-func (s *Scene) linearNear(sub *subImage, position vector, blur, share float32) bool {
-	shift, levels := position.minus(sub.at), int(share*linearLevels)
-	width := s.taps.detail + s.taps.blur[sub.level]
-	return shift.dot(shift) <= share*share*linearShift*linearShift*width && s.taps.within(blur, sub.level, levels)
+// linearNear reports whether a position and a blur are within these limits of the templates.
+func (s *Scene) linearNear(sub *subImage, position vector, blur float32, limit linearity) bool {
+	shift, width := position.minus(sub.at), s.taps.detail+s.taps.blur[sub.level]
+	return shift.dot(shift) <= limit.shift*limit.shift*width && s.taps.within(blur, sub.level, limit.levels)
+}
+
+// linearEnough reports whether a fit needs no new templates. A long step errs by some 0.01 cell, which a rough
+// measurement does not notice. But where cells oversample the scene, the reference's noise makes it fall short.
+func (s *Scene) linearEnough(sub *subImage, position vector, blur float32) bool {
+	const rough = 0.02 // cells rms
+	if s.linearNear(sub, position, blur, withinFrame) {
+		return true
+	}
+	c := s.covariance(sub)
+	return s.taps.detail <= 1 && c.xx+c.yy > 2*rough*rough && s.linearNear(sub, position, blur, whileRough)
 }
 
 // settle accepts the last fit, or leaves the sub-image lost at its predicted position.
