@@ -128,7 +128,7 @@ func (s *Scene) track(frame rawFrame, from, to int) {
 	for i := from; i < to; i++ {
 		s.load(i, frame)
 		var ahead []uint16
-		if next := &s.windows.all[min(i+1, to-1)]; next.direct && frame.counts != nil {
+		if next := &s.windows.all[min(i+2, to-1)]; next.direct && frame.counts != nil {
 			ahead = frame.counts[next.y*s.windows.width+next.x:]
 		}
 		s.subs[i].Project(&s.subs[i].projection, 2*s.whitening, ahead, s.windows.width)
