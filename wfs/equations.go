@@ -6,11 +6,12 @@ import "github.com/aokit/aokit/internal/pixels"
 // last frame's precisions, which leaves only a projection for the time that the mirror waits.
 type equations struct {
 	pixels.Solution
-	solved    bool
-	prior     [pixels.Columns]float32 // what the priors add to the last column
-	weight    float32                 // Σ weights
-	fading    float32                 // share of the gradients that a unit of blur takes away
-	precision float32                 // Σ precisions of the latest frame
+	solved       bool
+	prior        [pixels.Columns]float32 // what the priors add to the last column
+	weight       float32                 // Σ weights
+	fading       float32                 // share of the gradients that a unit of blur takes away
+	precision    float32                 // see [Scene.typicalPrecision]
+	odd, carried float32                 // the weight of the odd modes' prior, and its mean per unit of the last amplitude
 }
 
 // The places of the entries (i, i) and (i, valueColumn) among the sums. Those of the first row are i itself.
@@ -21,23 +22,26 @@ var diagonal, lastColumn = func() (diagonal, last [pixels.Columns]uint8) {
 	return diagonal, last
 }()
 
+// typicalPrecision returns that of a sub-image's cells at the level of its fit, but for a constant factor.
+func (s *Scene) typicalPrecision(sub *subImage) float32 {
+	return s.whitening / (larger(sub.Offset()+sub.fit.level, 0) + sub.floor)
+}
+
 // project fits a sub-image with its prepared equations, if their weights still suit this frame: no cell has
-// lost most of its precision, as a saturated one does, and the light has changed little.
-func (sub *subImage) project() bool {
-	p, e, f := &sub.projection, &sub.equations, &sub.fit
-	growth := p.Precision / e.precision
-	if e.precision = p.Precision; !(e.solved && p.Excess == 0 && growth > 0.8 && growth < 1.25) {
+// become saturated, and the light has changed little.
+func (s *Scene) project(sub *subImage) bool {
+	e, f := &sub.equations, &sub.fit
+	r, c := &sub.projection.Sums, &f.coefficients
+	f.level = r[constantColumn] / e.weight
+	if f.growth = s.typicalPrecision(sub) / e.precision; !(e.solved && sub.projection.Lost == 0 && f.growth > 0.8 && f.growth < 1.25) {
 		return false
 	}
-	r, c := &p.Sums, &f.coefficients
-	f.level = r[constantColumn] / e.weight
 	f.variation = r[valueColumn] - f.level*r[constantColumn]
 	for i := firstOddColumn; i < len(r); i++ {
 		r[i] += e.prior[i]
 	}
 	e.Apply(c, r)
 	f.chi2 = r[valueColumn] - (c[0]*r[0] + c[1]*r[1] + c[2]*r[2] + (c[3]*r[3] + c[4]*r[4] + c[5]*r[5]) + (c[6]*r[6] + c[7]*r[7] + c[8]*r[8]))
-	f.growth = growth
 	return true
 }
 
@@ -51,6 +55,7 @@ func (s *Scene) enqueue(sub *subImage) {
 	unweight := 1 / e.weight
 	variation := func(i int) float32 { return sums[diagonal[i]] - sums[i]*(sums[i]*unweight) }
 	f.level, f.variation, f.freedom = sums[valueColumn]*unweight, variation(valueColumn), s.usableCells(sub)-terms
+	e.precision = s.typicalPrecision(sub)
 	e.fading = 2 * variation(blurColumn) / (variation(shiftXColumn) + variation(shiftYColumn)) // by parts, as ∂M/∂b = ∇²M/2
 
 	// A prior of variance p on a term x adds noise/(α²·p) to the diagonal for α·x, with α² from the contrasts.
@@ -62,12 +67,10 @@ func (s *Scene) enqueue(sub *subImage) {
 	sums[diagonal[shiftXColumn]] += 2 * noise / s.taps.detail
 	sums[diagonal[shiftYColumn]] += 2 * noise / s.taps.detail
 	sums[diagonal[blurColumn]] += 16 * noise / (width * width)
-	odd, carried := (1+s.inBand(sub.misfit))/(2*scale2*s.aberration), 0.5*sqrt(scale2)
-	e.prior[valueColumn] = 0
-	for mode, last := range sub.odd {
-		i, expected := firstOddColumn+mode, carried*last
-		e.prior[i], e.prior[valueColumn] = odd*expected, e.prior[valueColumn]+odd*expected*expected
-		sums[diagonal[i]] += odd
+	e.odd, e.carried = (1+s.inBand(sub.misfit))/(2*scale2*s.aberration), 0.5*sqrt(scale2)
+	sub.expectOddModes()
+	for i := firstOddColumn; i < valueColumn; i++ {
+		sums[diagonal[i]] += e.odd
 		sums[lastColumn[i]] += e.prior[i]
 	}
 	sums[diagonal[valueColumn]] += e.prior[valueColumn]
@@ -75,6 +78,16 @@ func (s *Scene) enqueue(sub *subImage) {
 	if e.solved, sub.quick = true, false; s.solver.Full() {
 		s.solver.Solve()
 	}
+}
+
+// expectOddModes centres their prior on the last amplitudes, which needs no new solution.
+func (sub *subImage) expectOddModes() {
+	e, squares := &sub.equations, float32(0)
+	for mode, last := range &sub.odd {
+		expected := e.carried * last
+		e.prior[firstOddColumn+mode], squares = e.odd*expected, squares+expected*expected
+	}
+	e.prior[valueColumn] = e.odd * squares
 }
 
 // adopt takes the fit of the values from which the equations were formed. No test of a fit accepts the NaNs of singular ones.

@@ -62,7 +62,7 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 		}
 		r.views = append(r.views, view)
 	}
-	r.anchor = l.newSubImage(&r.views[0])
+	r.anchor = l.newSubImage(&r.views[0], 1)
 	return r
 }
 

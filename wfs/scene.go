@@ -83,8 +83,8 @@ func newScene(settings instrument.Sensor, d *Detector, g *Geometry, in *instrume
 	s.layout, s.bin = newLayout(g.Window/bin), float32(bin)
 	s.windows, s.taps = newWindows(d, g, bin), newTapTable(detail)
 	s.reference = newReference(&s.layout, optics, settings.Memory)
-	for _, i := range index {
-		s.subs = append(s.subs, s.newSubImage(&s.reference.views[i]))
+	for i, view := range index {
+		s.subs = append(s.subs, s.newSubImage(&s.reference.views[view], s.windows.all[i].floor))
 	}
 	return &Scene{s, s.newWorkspace()}
 }
@@ -118,26 +118,28 @@ func (s *Scene) report(dst *Measurement, from, to int) {
 	}
 }
 
-func (s *Scene) load(i int, frame rawFrame) {
+// load preprocesses and projects a window, and meanwhile fetches the pixels of a later one.
+func (s *Scene) load(i, later int, frame rawFrame) {
+	var raw pixels.Raw
+	var ahead []uint16
+	if next := &s.windows.all[later]; next.direct && frame.counts != nil {
+		ahead = frame.counts[next.y*s.windows.width+next.x:]
+	}
+	s.windows.raw(&raw, i, frame, s.overhang)
 	sub := &s.subs[i]
-	s.windows.load(sub.Values(), sub.Precisions(), i, frame, s.overhang, sub.mean)
+	sub.Load(&sub.projection, &s.windows.all[i].Preprocessor, &raw, sub.mean, ahead)
 }
 
-// track projects each window while its pixels are in the cache. Then it fits them all, and again those that need it.
+// track fits the sub-images, and again those that need it.
 func (s *Scene) track(frame rawFrame, from, to int) {
 	for i := from; i < to; i++ {
-		s.load(i, frame)
-		var ahead []uint16
-		if next := &s.windows.all[min(i+2, to-1)]; next.direct && frame.counts != nil {
-			ahead = frame.counts[next.y*s.windows.width+next.x:]
-		}
-		s.subs[i].Project(&s.subs[i].projection, 2*s.whitening, ahead, s.windows.width)
+		s.load(i, min(i+2, to-1), frame)
 	}
 	pending := s.pending[:0]
 	for i := from; i < to; i++ {
 		sub := &s.subs[i]
 		sub.cleaned, sub.searched = false, false
-		if sub.quick = sub.project(); !sub.quick {
+		if sub.quick = s.project(sub); !sub.quick {
 			s.enqueue(sub)
 		}
 		pending = append(pending, sub)

@@ -22,7 +22,7 @@ func TestPreprocessingMatchesTheWorkedExample(t *testing.T) {
 	counts[2], counts[3], counts[7], counts[8] = 100, 100, 100, 100
 	for bin, gain := range map[int]float32{1: 1, 2: 4} { // a mean of four has four times the precision
 		ws, value, weight := newWindows(d, g, bin), pixels.NewPlane(4, 4), pixels.NewPlane(4, 4)
-		ws.load(value, weight, 0, rawFrame{counts: counts}, ws.newOverhang(), 0)
+		ws.load(value, weight, 0, rawFrame{counts: counts}, ws.newOverhang())
 		got := []float32{value.Data[0], weight.Data[0] / gain, value.Data[2/bin], weight.Data[2/bin] / gain}
 		for i, want := range []float32{1, 957.854, -0.008, 22727.27} {
 			if abs(got[i]/want-1) > [2]float32{1e-4, 4e-3}[i%2] { // q and r are kept in 16 bits

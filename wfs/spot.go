@@ -81,7 +81,7 @@ func (s *spots) Update() {}
 func (s *spots) measure(dst *Measurement, frame rawFrame) {
 	noise := float32(0)
 	for i := range s.tracks {
-		s.windows.load(s.value, s.weight, i, frame, s.overhang, 0)
+		s.windows.load(s.value, s.weight, i, frame, s.overhang)
 		noise += s.follow(&s.tracks[i]) / float32(len(s.tracks))
 	}
 	if s.noise == 0 {

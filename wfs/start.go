@@ -15,9 +15,9 @@ func (s *Scene) start(frame rawFrame) {
 	candidates := s.pending[:0]
 	for i := range s.subs {
 		sub := s.restart(i)
-		s.load(i, frame)
+		s.load(i, i, frame)
 		sub.mean = s.weightedMean(sub)
-		s.load(i, frame)
+		s.load(i, i, frame)
 		s.noises[i] = s.whiteNoise(sub.Values(), sub)
 		if s.structured(sub) {
 			sub.fit.variation, _ = s.structure(sub)
@@ -60,7 +60,7 @@ func (s *Scene) start(frame rawFrame) {
 // restart forgets a sub-image's track.
 func (s *Scene) restart(i int) *subImage {
 	sub := &s.subs[i]
-	*sub = subImage{Window: sub.Window, view: sub.view, misfit: 1, position: s.windows.all[i].centre.times(1 / s.bin)}
+	*sub = subImage{Window: sub.Window, view: sub.view, floor: sub.floor, misfit: 1, position: s.windows.all[i].centre.times(1 / s.bin)}
 	return sub
 }
 

@@ -23,7 +23,8 @@ var _ = [1]struct{}{}[valueColumn+1-pixels.Columns] // the kernels are generated
 // subImage is one window's cells, templates and track. Lengths are in cells.
 type subImage struct {
 	pixels.Window
-	view *lensletView
+	view  *lensletView
+	floor float32 // the typical r of its cells
 
 	// The point about which the templates are linearised.
 	x, y  placement
@@ -61,8 +62,8 @@ func newLayout(cells int) layout {
 	return layout{cells, simd.Pad(cells), reach, reach + tapsHalf, cells + 2*(reach+tapsHalf)}
 }
 
-func (l *layout) newSubImage(view *lensletView) subImage {
-	return subImage{Window: pixels.NewWindow(l.cells), view: view, misfit: 1}
+func (l *layout) newSubImage(view *lensletView, floor float32) subImage {
+	return subImage{Window: pixels.NewWindow(l.cells), view: view, floor: floor, misfit: 1}
 }
 
 // linearise makes the templates for a position and a blur. Each is a separable filtering of the view.

@@ -41,7 +41,12 @@ func (s *Scene) predict(from, to int) {
 		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, betweenFrames) {
 			s.linearise(sub, sub.position, sub.blur)
 		}
-		s.enqueue(sub)
+		const renewal = 8 // frames for which equations may serve
+		if sub.equations.solved && sub.quick && sub.tracked && abs(sub.fit.growth-1) < 0.05 && (s.frames+i)%renewal != 0 {
+			sub.expectOddModes()
+		} else {
+			s.enqueue(sub)
+		}
 	}
 	s.solver.Solve()
 }

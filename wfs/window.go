@@ -2,6 +2,7 @@ package wfs
 
 import (
 	"math"
+	"slices"
 
 	"github.com/aokit/aokit/internal/pixels"
 )
@@ -15,9 +16,10 @@ type rawFrame struct {
 // window is the part of the frame in which one sub-image is measured, in cells of bin × bin pixels.
 type window struct {
 	pixels.Preprocessor
-	x, y   int    // its first pixel
-	centre vector // the sub-aperture's centre, in pixels from the window's middle
-	direct bool   // whether it can be read in place
+	x, y   int     // its first pixel
+	centre vector  // the sub-aperture's centre, in pixels from the window's middle
+	floor  float32 // the median r of its cells
+	direct bool    // whether it can be read in place
 }
 
 // windows preprocesses the frame window by window.
@@ -55,6 +57,7 @@ func (ws *windows) newOverhang() rawFrame {
 // pack folds the detector's parameters into those of the cells. A cell sums its pixels' counts, so pixel i has
 // the share sᵢ = (1/aᵢ)/Σ 1/a of its value, whose variance is Σ sᵢ²·(value + rᵢ)/qᵢ. A cell with a bad pixel has no weight.
 func (w *window) pack(d *Detector) {
+	var floors []float32
 	for cell := range w.Cells * w.Cells {
 		var response, bias, inverseQ, rOverQ float64
 		good := 0
@@ -69,20 +72,29 @@ func (w *window) pack(d *Detector) {
 		}
 		if good == w.Bin*w.Bin {
 			w.SetCell(cell%w.Cells, cell/w.Cells, float32(1/response), float32(bias/response), float32(response*response/inverseQ), float32(rOverQ/inverseQ))
+			floors = append(floors, float32(rOverQ/inverseQ))
 		}
+	}
+	if slices.Sort(floors); len(floors) > 0 {
+		w.floor = floors[len(floors)/2]
 	}
 }
 
-// load preprocesses window i into values, less the offset, and their precisions.
-func (ws *windows) load(value, weight pixels.Plane, i int, frame, overhang rawFrame, offset float32) {
-	w := &ws.all[i]
-	if frame.counts != nil {
-		raw, stride := cut(ws, w, frame.counts, overhang.counts)
-		w.Counts(value, weight, raw, stride, offset)
+// raw points dst at window i of a frame.
+func (ws *windows) raw(dst *pixels.Raw, i int, frame, overhang rawFrame) {
+	if w := &ws.all[i]; frame.counts != nil {
+		dst.Counts, dst.Stride = cut(ws, w, frame.counts, overhang.counts)
 	} else {
-		raw, stride := cut(ws, w, frame.values, overhang.values)
-		w.Values(value, weight, raw, stride, ws.fullScale, offset)
+		dst.Values, dst.Stride = cut(ws, w, frame.values, overhang.values)
+		dst.FullScale = ws.fullScale
 	}
+}
+
+// load preprocesses window i into values and their precisions.
+func (ws *windows) load(value, weight pixels.Plane, i int, frame, overhang rawFrame) {
+	var raw pixels.Raw
+	ws.raw(&raw, i, frame, overhang)
+	ws.all[i].Preprocess(value.Data, weight.Data, &raw)
 }
 
 // cut returns the pixels from the window's corner on, and their stride.

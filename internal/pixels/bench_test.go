@@ -8,7 +8,7 @@ import (
 // BenchmarkKernels times each kernel on one window of themis, with everything in the first cache.
 func BenchmarkKernels(b *testing.B) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	w, raw, p := randomWindow(rng, 16), make([]uint16, 400*32), NewPreprocessor(2, 16)
+	w, raw, p := randomWindow(rng, 16), &Raw{Counts: make([]uint16, 400*32), Stride: 400}, NewPreprocessor(2, 16)
 	view, image, result, scratch := NewHalves(36), NewPlane(42, 43), NewPlane(36, 36), NewScratch(16)
 	var axis Axis
 	var sums Sums
@@ -16,10 +16,10 @@ func BenchmarkKernels(b *testing.B) {
 	var solver Solver
 	var solution Solution
 	for name, kernel := range map[string]func(){
-		"preprocess":  func() { p.Counts(w.Values(), w.Precisions(), raw, 400, 0) },
+		"preprocess":  func() { p.Preprocess(w.Values().Data, w.Precisions().Data, raw) },
 		"weigh":       func() { w.Weigh(image, 1) },
 		"gram":        func() { w.Gram(&sums) },
-		"project":     func() { w.Project(&projection, 1, raw, 400) },
+		"project":     func() { w.Load(&projection, &p, raw, 0, nil) },
 		"solve":       func() { solver.Add(&solution); solver.Solve() },
 		"derivatives": func() { w.Derivatives(view, &axis, &axis, scratch) },
 		"coarse":      func() { w.Filter(4, view, axis.Value[:CoarseTaps], axis.Value[:CoarseTaps], scratch) },

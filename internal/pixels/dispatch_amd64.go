@@ -9,25 +9,32 @@ import (
 // Each function here runs the active set's assembly, or reports false if that set is plain Go.
 // The callers have checked the bounds.
 
-func (p *Preprocessor) vector(value, weight Plane, raw []uint16, rawStride int, offset float32) bool {
-	set := simd.Active()
-	if set == simd.Go {
+func (p *Preprocessor) convertVector(values []float32, raw *Raw) bool {
+	p.check(raw.Counts, raw.Stride)
+	counts, stride, strips, limits := &raw.Counts[0], 2*raw.Stride, simd.Pad(p.Cells)/Strip, uint32(p.Limit)*0x10001
+	switch set := simd.Active(); {
+	case set == simd.AVX512 && p.Bin == 2:
+		convert2AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+	case set == simd.AVX512:
+		convert1AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+	case set == simd.AVX2 && p.Bin == 2:
+		convert2AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+	case set == simd.AVX2:
+		convert1AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+	default:
 		return false
 	}
-	limits := uint32(p.Limit) * 0x10001
-	for x := 0; x < p.Cells; x += Strip {
-		v, w, counts := &value.Data[x], &weight.Data[x], &raw[x*p.Bin]
-		terms := &p.terms[3*x*p.Cells]
-		switch {
-		case set == simd.AVX512 && p.Bin == 2:
-			preprocess2AVX512(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
-		case set == simd.AVX512:
-			preprocess1AVX512(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
-		case p.Bin == 2:
-			preprocess2AVX2(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
-		default:
-			preprocess1AVX2(v, w, value.Stride, counts, rawStride, terms, p.Cells, limits, offset)
-		}
+	return true
+}
+
+func (p *Preprocessor) precisionsVector(dst, values []float32, offset float32) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		precisionsAVX512(&dst[0], &values[0], &p.noise[0], len(dst), offset)
+	case simd.AVX2:
+		precisionsAVX2(&dst[0], &values[0], &p.noise[0], len(dst), offset)
+	default:
+		return false
 	}
 	return true
 }
@@ -65,15 +72,22 @@ func (w *Window) gramVector(dst *Sums) bool {
 	return true
 }
 
-func (w *Window) projectVector(dst *Projection, factor float32, ahead []uint16, stride int) bool {
-	if ahead == nil {
-		ahead, stride = w.templates, 0 // a prefetch never faults, but one of an unmapped address is slow
+func (w *Window) projectVector(dst *Projection, p *Preprocessor, raw *Raw, ahead []uint16) bool {
+	p.check(raw.Counts, raw.Stride)
+	counts, stride, strips, limits := &raw.Counts[0], 2*raw.Stride, simd.Pad(p.Cells)/Strip, uint32(p.Limit)*0x10001
+	if len(ahead) == 0 {
+		ahead = raw.Counts // a prefetch never faults, but one of an unmapped address is slow
 	}
-	switch simd.Active() {
-	case simd.AVX512:
-		projectAVX512(&dst.Sums[0], &w.planes[0], &w.templates[0], w.size, factor, &ahead[0], stride)
-	case simd.AVX2:
-		projectAVX2(&dst.Sums[0], &w.planes[0], &w.templates[0], w.size, factor, &ahead[0], stride)
+	to, planes, templates, next := &dst.Sums[0], &w.planes[0], &w.templates[0], &ahead[0]
+	switch set := simd.Active(); {
+	case set == simd.AVX512 && p.Bin == 2:
+		project2AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+	case set == simd.AVX512:
+		project1AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+	case set == simd.AVX2 && p.Bin == 2:
+		project2AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+	case set == simd.AVX2:
+		project1AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
 	default:
 		return false
 	}

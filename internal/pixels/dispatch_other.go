@@ -2,14 +2,15 @@
 
 package pixels
 
-func (*Preprocessor) vector(_, _ Plane, _ []uint16, _ int, _ float32) bool { return false }
-func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool         { return false }
-func (*Window) gramVector(*Sums) bool                                      { return false }
-func (*Window) projectVector(*Projection, float32, []uint16, int) bool     { return false }
-func (*Window) subtractVector([]float32, *[Templates]float32) bool         { return false }
-func weighVector(_, _, _ Plane, _ int, _ float32) bool                     { return false }
-func (*Solver) solveVector() bool                                          { return false }
-func (*Solution) applyVector(*Coefficients, *[Columns]float32) bool        { return false }
-func narrowVector([]uint16, []float32, float32) bool                       { return false }
-func derivativesVector(_, _ Halves, _ int, _ Plane, _, _ *Axis) bool       { return false }
-func separableVector(_, _ Halves, _ int, _ Plane, _, _ []float32) bool     { return false }
+func (*Preprocessor) convertVector([]float32, *Raw) bool                      { return false }
+func (*Preprocessor) precisionsVector(_, _ []float32, _ float32) bool         { return false }
+func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool            { return false }
+func (*Window) gramVector(*Sums) bool                                         { return false }
+func (*Window) projectVector(*Projection, *Preprocessor, *Raw, []uint16) bool { return false }
+func (*Window) subtractVector([]float32, *[Templates]float32) bool            { return false }
+func weighVector(_, _, _ Plane, _ int, _ float32) bool                        { return false }
+func (*Solver) solveVector() bool                                             { return false }
+func (*Solution) applyVector(*Coefficients, *[Columns]float32) bool           { return false }
+func narrowVector([]uint16, []float32, float32) bool                          { return false }
+func derivativesVector(_, _ Halves, _ int, _ Plane, _, _ *Axis) bool          { return false }
+func separableVector(_, _ Halves, _ int, _ Plane, _, _ []float32) bool        { return false }

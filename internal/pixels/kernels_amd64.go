@@ -5,10 +5,19 @@
 package pixels
 
 //go:noescape
-func preprocess1AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
+func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
 
 //go:noescape
-func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
+func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+
+//go:noescape
+func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+
+//go:noescape
+func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+
+//go:noescape
+func precisionsAVX2(dst *float32, values *float32, noise *uint32, size int, offset float32)
 
 //go:noescape
 func correlateAVX2(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
@@ -35,19 +44,25 @@ func weighAVX2(dst *float32, precisions *float32, stride int, trust *float32, tr
 func gramAVX2(dst *float32, planes *float32, templates *uint16, size int)
 
 //go:noescape
-func projectAVX2(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
-
-//go:noescape
 func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
 
 //go:noescape
 func applyAVX2(dst *float32, solution *float32, right *float32)
 
 //go:noescape
-func preprocess1AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
+func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
 
 //go:noescape
-func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
+func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+
+//go:noescape
+func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+
+//go:noescape
+func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+
+//go:noescape
+func precisionsAVX512(dst *float32, values *float32, noise *uint32, size int, offset float32)
 
 //go:noescape
 func correlateAVX512(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, inner int, step int, outer int, tapSkip int, skip int, add int)
@@ -72,9 +87,6 @@ func weighAVX512(dst *float32, precisions *float32, stride int, trust *float32, 
 
 //go:noescape
 func gramAVX512(dst *float32, planes *float32, templates *uint16, size int)
-
-//go:noescape
-func projectAVX512(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
 
 //go:noescape
 func solveAVX512(dst **float32, sums *float32, systems *float32, count int)

@@ -4,153 +4,534 @@
 
 #include "textflag.h"
 
-// func preprocess1AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
+// func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, FMA3
-TEXT ·preprocess1AVX2(SB), NOSPLIT, $0-64
-	MOVQ         value+0(FP), AX
-	MOVQ         weight+8(FP), CX
-	MOVQ         stride+16(FP), DX
-	MOVQ         raw+24(FP), BX
-	MOVQ         rawStride+32(FP), SI
-	MOVQ         terms+40(FP), DI
-	MOVQ         rows+48(FP), R8
-	MOVL         limits+56(FP), R9
-	VMOVD        R9, X0
+TEXT ·convert1AVX2(SB), NOSPLIT, $256-56
+	MOVQ         planes+0(FP), AX
+	MOVQ         raw+8(FP), CX
+	MOVQ         rawStride+16(FP), DX
+	MOVQ         terms+40(FP), BX
+	MOVQ         rows+24(FP), SI
+	MOVL         limits+48(FP), DI
+	VMOVD        DI, X0
 	VPBROADCASTD X0, Y0
-	MOVL         $0x0000ffff, R9
-	VMOVD        R9, X1
-	VPBROADCASTD X1, Y1
-	MOVL         $0x00000001, R9
-	VMOVD        R9, X2
-	VPBROADCASTD X2, Y2
-	VBROADCASTSS offset+60(FP), Y3
-	VXORPS       Y4, Y4, Y4
+	VMOVUPS      Y0, (SP)
+	MOVL         $0x0000ffff, DI
+	VMOVD        DI, X0
+	VPBROADCASTD X0, Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSS offset+52(FP), Y0
+	VMOVUPS      Y0, 128(SP)
+	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 192(SP)
 
 row:
-	VPMOVZXWD   (BX), Y5
-	VPSUBUSW    Y0, Y5, Y6
-	VPMINUD     Y2, Y6, Y6
-	VPSUBD      Y2, Y6, Y6
-	VCVTDQ2PS   Y5, Y5
-	VMOVUPS     (DI), Y7
-	VFMSUB213PS 64(DI), Y7, Y5
-	VMOVUPS     128(DI), Y7
-	VPSLLD      $0x10, Y7, Y8
-	VANDNPS     Y7, Y1, Y7
-	VMAXPS      Y4, Y5, Y9
-	VADDPS      Y8, Y9, Y9
-	VDIVPS      Y9, Y7, Y7
-	VANDPS      Y6, Y7, Y7
-	VSUBPS      Y3, Y5, Y5
-	VMOVUPS     Y5, (AX)
-	VMOVUPS     Y7, (CX)
-	VPMOVZXWD   16(BX), Y5
-	VPSUBUSW    Y0, Y5, Y6
-	VPMINUD     Y2, Y6, Y6
-	VPSUBD      Y2, Y6, Y6
-	VCVTDQ2PS   Y5, Y5
-	VMOVUPS     32(DI), Y7
-	VFMSUB213PS 96(DI), Y7, Y5
-	VMOVUPS     160(DI), Y7
-	VPSLLD      $0x10, Y7, Y8
-	VANDNPS     Y7, Y1, Y7
-	VMAXPS      Y4, Y5, Y9
-	VADDPS      Y8, Y9, Y9
-	VDIVPS      Y9, Y7, Y7
-	VANDPS      Y6, Y7, Y7
-	VSUBPS      Y3, Y5, Y5
-	VMOVUPS     Y5, 32(AX)
-	VMOVUPS     Y7, 32(CX)
-	LEAQ        (AX)(DX*4), AX
-	LEAQ        (CX)(DX*4), CX
-	LEAQ        (BX)(SI*2), BX
-	ADDQ        $0x000000c0, DI
+	MOVQ strips+32(FP), R8
+	MOVQ CX, DI
+
+strip:
+	VPMOVZXWD   (DI), Y0
+	VPSUBUSW    (SP), Y0, Y1
+	VPMINUD     64(SP), Y1, Y1
+	VPCMPGTD    192(SP), Y1, Y1
+	VCVTDQ2PS   Y0, Y0
+	VMOVUPS     (BX), Y2
+	VFMSUB213PS 64(BX), Y2, Y0
+	VSUBPS      128(SP), Y0, Y0
+	VORPS       Y1, Y0, Y0
+	VMOVUPS     Y0, (AX)
+	VPMOVZXWD   16(DI), Y0
+	VPSUBUSW    (SP), Y0, Y1
+	VPMINUD     64(SP), Y1, Y1
+	VPCMPGTD    192(SP), Y1, Y1
+	VCVTDQ2PS   Y0, Y0
+	VMOVUPS     32(BX), Y2
+	VFMSUB213PS 96(BX), Y2, Y0
+	VSUBPS      128(SP), Y0, Y0
+	VORPS       Y1, Y0, Y0
+	VMOVUPS     Y0, 32(AX)
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, BX
+	ADDQ        $0x20, DI
 	DECQ        R8
+	JNZ         strip
+	LEAQ        (CX)(DX*1), CX
+	DECQ        SI
 	JNZ         row
 	VZEROUPPER
 	RET
 
-// func preprocess2AVX2(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
-// Requires: AVX, AVX2, FMA3
-TEXT ·preprocess2AVX2(SB), NOSPLIT, $0-64
-	MOVQ         value+0(FP), AX
-	MOVQ         weight+8(FP), CX
-	MOVQ         stride+16(FP), DX
-	MOVQ         raw+24(FP), BX
-	MOVQ         rawStride+32(FP), SI
-	MOVQ         terms+40(FP), DI
-	MOVQ         rows+48(FP), R8
-	MOVL         limits+56(FP), R9
-	VMOVD        R9, X0
-	VPBROADCASTD X0, Y0
-	MOVL         $0x0000ffff, R9
-	VMOVD        R9, X1
-	VPBROADCASTD X1, Y1
-	MOVL         $0x00000001, R9
-	VMOVD        R9, X2
-	VPBROADCASTD X2, Y2
-	VBROADCASTSS offset+60(FP), Y3
+// func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// Requires: AVX, AVX2, F16C, FMA3, MMX+
+TEXT ·project1AVX2(SB), NOSPLIT, $256-88
+	MOVQ         planes+8(FP), AX
+	MOVQ         templates+16(FP), CX
+	MOVQ         size+24(FP), DX
+	MOVQ         ahead+32(FP), BX
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
 	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VXORPS       Y9, Y9, Y9
+	VXORPS       Y10, Y10, Y10
+	MOVQ         raw+40(FP), SI
+	MOVQ         rawStride+48(FP), DI
+	MOVQ         terms+72(FP), R8
+	MOVQ         rows+56(FP), R9
+	MOVL         limits+80(FP), R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Y11
+	VMOVUPS      Y11, (SP)
+	MOVL         $0x0000ffff, R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Y11
+	VMOVUPS      Y11, 64(SP)
+	VBROADCASTSS offset+84(FP), Y11
+	VMOVUPS      Y11, 128(SP)
+	VXORPS       Y11, Y11, Y11
+	VMOVUPS      Y11, 192(SP)
 
 row:
-	VMOVUPS     (BX), Y7
-	VMOVUPS     (BX)(SI*2), Y8
-	VPMAXUW     Y7, Y8, Y6
-	VPSUBUSW    Y0, Y6, Y6
-	VANDPS      Y1, Y7, Y5
-	VPSRLD      $0x10, Y7, Y7
-	VPADDD      Y7, Y5, Y5
-	VANDPS      Y1, Y8, Y7
-	VPSRLD      $0x10, Y8, Y8
-	VPADDD      Y7, Y8, Y8
-	VPADDD      Y8, Y5, Y5
-	VPMINUD     Y2, Y6, Y6
-	VPSUBD      Y2, Y6, Y6
-	VCVTDQ2PS   Y5, Y5
-	VMOVUPS     (DI), Y7
-	VFMSUB213PS 64(DI), Y7, Y5
-	VMOVUPS     128(DI), Y7
-	VPSLLD      $0x10, Y7, Y8
-	VANDNPS     Y7, Y1, Y7
-	VMAXPS      Y4, Y5, Y9
-	VADDPS      Y8, Y9, Y9
-	VDIVPS      Y9, Y7, Y7
-	VANDPS      Y6, Y7, Y7
-	VSUBPS      Y3, Y5, Y5
-	VMOVUPS     Y5, (AX)
-	VMOVUPS     Y7, (CX)
-	VMOVUPS     32(BX), Y7
-	VMOVUPS     32(BX)(SI*2), Y8
-	VPMAXUW     Y7, Y8, Y6
-	VPSUBUSW    Y0, Y6, Y6
-	VANDPS      Y1, Y7, Y5
-	VPSRLD      $0x10, Y7, Y7
-	VPADDD      Y7, Y5, Y5
-	VANDPS      Y1, Y8, Y7
-	VPSRLD      $0x10, Y8, Y8
-	VPADDD      Y7, Y8, Y8
-	VPADDD      Y8, Y5, Y5
-	VPMINUD     Y2, Y6, Y6
-	VPSUBD      Y2, Y6, Y6
-	VCVTDQ2PS   Y5, Y5
-	VMOVUPS     32(DI), Y7
-	VFMSUB213PS 96(DI), Y7, Y5
-	VMOVUPS     160(DI), Y7
-	VPSLLD      $0x10, Y7, Y8
-	VANDNPS     Y7, Y1, Y7
-	VMAXPS      Y4, Y5, Y9
-	VADDPS      Y8, Y9, Y9
-	VDIVPS      Y9, Y7, Y7
-	VANDPS      Y6, Y7, Y7
-	VSUBPS      Y3, Y5, Y5
-	VMOVUPS     Y5, 32(AX)
-	VMOVUPS     Y7, 32(CX)
-	LEAQ        (AX)(DX*4), AX
-	LEAQ        (CX)(DX*4), CX
-	LEAQ        (BX)(SI*4), BX
-	ADDQ        $0x000000c0, DI
-	DECQ        R8
+	MOVQ strips+64(FP), R11
+	MOVQ SI, R10
+
+strip:
+	VPMOVZXWD   (R10), Y11
+	VPSUBUSW    (SP), Y11, Y12
+	VPMINUD     64(SP), Y12, Y12
+	VPCMPGTD    192(SP), Y12, Y12
+	VCVTDQ2PS   Y11, Y11
+	VMOVUPS     (R8), Y13
+	VFMSUB213PS 64(R8), Y13, Y11
+	VSUBPS      128(SP), Y11, Y11
+	VORPS       Y12, Y11, Y13
+	VMOVUPS     Y13, (AX)
+	VMOVUPS     (AX)(DX*4), Y13
+	VANDPS      Y13, Y12, Y12
+	VADDPS      Y12, Y10, Y10
+	VMULPS      Y11, Y13, Y13
+	VADDPS      Y13, Y0, Y0
+	VFMADD231PS Y11, Y13, Y9
+	VCVTPH2PS   (CX), Y11
+	VFMADD231PS Y11, Y13, Y1
+	VCVTPH2PS   32(CX), Y11
+	VFMADD231PS Y11, Y13, Y2
+	VCVTPH2PS   64(CX), Y11
+	VFMADD231PS Y11, Y13, Y3
+	VCVTPH2PS   96(CX), Y11
+	VFMADD231PS Y11, Y13, Y4
+	VCVTPH2PS   128(CX), Y11
+	VFMADD231PS Y11, Y13, Y5
+	VCVTPH2PS   160(CX), Y11
+	VFMADD231PS Y11, Y13, Y6
+	VCVTPH2PS   192(CX), Y11
+	VFMADD231PS Y11, Y13, Y7
+	VCVTPH2PS   224(CX), Y11
+	VFMADD231PS Y11, Y13, Y8
+	VPMOVZXWD   16(R10), Y11
+	VPSUBUSW    (SP), Y11, Y12
+	VPMINUD     64(SP), Y12, Y12
+	VPCMPGTD    192(SP), Y12, Y12
+	VCVTDQ2PS   Y11, Y11
+	VMOVUPS     32(R8), Y13
+	VFMSUB213PS 96(R8), Y13, Y11
+	VSUBPS      128(SP), Y11, Y11
+	VORPS       Y12, Y11, Y13
+	VMOVUPS     Y13, 32(AX)
+	VMOVUPS     32(AX)(DX*4), Y13
+	VANDPS      Y13, Y12, Y12
+	VADDPS      Y12, Y10, Y10
+	VMULPS      Y11, Y13, Y13
+	VADDPS      Y13, Y0, Y0
+	VFMADD231PS Y11, Y13, Y9
+	VCVTPH2PS   16(CX), Y11
+	VFMADD231PS Y11, Y13, Y1
+	VCVTPH2PS   48(CX), Y11
+	VFMADD231PS Y11, Y13, Y2
+	VCVTPH2PS   80(CX), Y11
+	VFMADD231PS Y11, Y13, Y3
+	VCVTPH2PS   112(CX), Y11
+	VFMADD231PS Y11, Y13, Y4
+	VCVTPH2PS   144(CX), Y11
+	VFMADD231PS Y11, Y13, Y5
+	VCVTPH2PS   176(CX), Y11
+	VFMADD231PS Y11, Y13, Y6
+	VCVTPH2PS   208(CX), Y11
+	VFMADD231PS Y11, Y13, Y7
+	VCVTPH2PS   240(CX), Y11
+	VFMADD231PS Y11, Y13, Y8
+	ADDQ        $0x00000100, CX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, R8
+	ADDQ        $0x20, R10
+	DECQ        R11
+	JNZ         strip
+	LEAQ        (SI)(DI*1), SI
+	DECQ        R9
 	JNZ         row
+	VSHUFPS     $0x88, Y1, Y0, Y11
+	VSHUFPS     $0xdd, Y1, Y0, Y0
+	VADDPS      Y11, Y0, Y0
+	VSHUFPS     $0x88, Y3, Y2, Y1
+	VSHUFPS     $0xdd, Y3, Y2, Y2
+	VADDPS      Y1, Y2, Y2
+	VSHUFPS     $0x88, Y5, Y4, Y1
+	VSHUFPS     $0xdd, Y5, Y4, Y4
+	VADDPS      Y1, Y4, Y4
+	VSHUFPS     $0x88, Y7, Y6, Y1
+	VSHUFPS     $0xdd, Y7, Y6, Y6
+	VADDPS      Y1, Y6, Y6
+	VSHUFPS     $0x88, Y2, Y0, Y1
+	VSHUFPS     $0xdd, Y2, Y0, Y0
+	VADDPS      Y1, Y0, Y0
+	VSHUFPS     $0x88, Y6, Y4, Y1
+	VSHUFPS     $0xdd, Y6, Y4, Y4
+	VADDPS      Y1, Y4, Y4
+	VPERM2F128  $0x20, Y4, Y0, Y1
+	VPERM2F128  $0x31, Y4, Y0, Y0
+	VADDPS      Y1, Y0, Y0
+	MOVQ        dst+0(FP), AX
+	VMOVUPS     Y0, (AX)
+	VXORPS      Y0, Y0, Y0
+	VXORPS      Y1, Y1, Y1
+	VXORPS      Y2, Y2, Y2
+	VXORPS      Y3, Y3, Y3
+	VXORPS      Y4, Y4, Y4
+	VSHUFPS     $0x88, Y9, Y8, Y5
+	VSHUFPS     $0xdd, Y9, Y8, Y8
+	VADDPS      Y5, Y8, Y8
+	VSHUFPS     $0x88, Y0, Y10, Y5
+	VSHUFPS     $0xdd, Y0, Y10, Y10
+	VADDPS      Y5, Y10, Y10
+	VSHUFPS     $0x88, Y2, Y1, Y0
+	VSHUFPS     $0xdd, Y2, Y1, Y1
+	VADDPS      Y0, Y1, Y1
+	VSHUFPS     $0x88, Y4, Y3, Y0
+	VSHUFPS     $0xdd, Y4, Y3, Y3
+	VADDPS      Y0, Y3, Y3
+	VSHUFPS     $0x88, Y10, Y8, Y0
+	VSHUFPS     $0xdd, Y10, Y8, Y8
+	VADDPS      Y0, Y8, Y8
+	VSHUFPS     $0x88, Y3, Y1, Y0
+	VSHUFPS     $0xdd, Y3, Y1, Y1
+	VADDPS      Y0, Y1, Y1
+	VPERM2F128  $0x20, Y1, Y8, Y0
+	VPERM2F128  $0x31, Y1, Y8, Y8
+	VADDPS      Y0, Y8, Y8
+	MOVQ        dst+0(FP), AX
+	VMOVUPS     Y8, 32(AX)
+	VZEROUPPER
+	RET
+
+// func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·convert2AVX2(SB), NOSPLIT, $256-56
+	MOVQ         planes+0(FP), AX
+	MOVQ         raw+8(FP), CX
+	MOVQ         rawStride+16(FP), DX
+	MOVQ         terms+40(FP), BX
+	MOVQ         rows+24(FP), SI
+	MOVL         limits+48(FP), DI
+	VMOVD        DI, X0
+	VPBROADCASTD X0, Y0
+	VMOVUPS      Y0, (SP)
+	MOVL         $0x0000ffff, DI
+	VMOVD        DI, X0
+	VPBROADCASTD X0, Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSS offset+52(FP), Y0
+	VMOVUPS      Y0, 128(SP)
+	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 192(SP)
+
+row:
+	MOVQ strips+32(FP), R8
+	MOVQ CX, DI
+
+strip:
+	VMOVUPS     (DI), Y2
+	VMOVUPS     (DI)(DX*1), Y3
+	VANDPS      64(SP), Y2, Y0
+	VPMAXUW     Y2, Y3, Y1
+	VPSRLD      $0x10, Y2, Y2
+	VPADDD      Y2, Y0, Y0
+	VANDPS      64(SP), Y3, Y2
+	VPSRLD      $0x10, Y3, Y3
+	VPADDD      Y2, Y3, Y3
+	VPADDD      Y3, Y0, Y0
+	VPSUBUSW    (SP), Y1, Y1
+	VPMINUD     64(SP), Y1, Y1
+	VPCMPGTD    192(SP), Y1, Y1
+	VCVTDQ2PS   Y0, Y0
+	VMOVUPS     (BX), Y2
+	VFMSUB213PS 64(BX), Y2, Y0
+	VSUBPS      128(SP), Y0, Y0
+	VORPS       Y1, Y0, Y0
+	VMOVUPS     Y0, (AX)
+	VMOVUPS     32(DI), Y2
+	VMOVUPS     32(DI)(DX*1), Y3
+	VANDPS      64(SP), Y2, Y0
+	VPMAXUW     Y2, Y3, Y1
+	VPSRLD      $0x10, Y2, Y2
+	VPADDD      Y2, Y0, Y0
+	VANDPS      64(SP), Y3, Y2
+	VPSRLD      $0x10, Y3, Y3
+	VPADDD      Y2, Y3, Y3
+	VPADDD      Y3, Y0, Y0
+	VPSUBUSW    (SP), Y1, Y1
+	VPMINUD     64(SP), Y1, Y1
+	VPCMPGTD    192(SP), Y1, Y1
+	VCVTDQ2PS   Y0, Y0
+	VMOVUPS     32(BX), Y2
+	VFMSUB213PS 96(BX), Y2, Y0
+	VSUBPS      128(SP), Y0, Y0
+	VORPS       Y1, Y0, Y0
+	VMOVUPS     Y0, 32(AX)
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, BX
+	ADDQ        $0x40, DI
+	DECQ        R8
+	JNZ         strip
+	LEAQ        (CX)(DX*2), CX
+	DECQ        SI
+	JNZ         row
+	VZEROUPPER
+	RET
+
+// func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// Requires: AVX, AVX2, F16C, FMA3, MMX+
+TEXT ·project2AVX2(SB), NOSPLIT, $256-88
+	MOVQ         planes+8(FP), AX
+	MOVQ         templates+16(FP), CX
+	MOVQ         size+24(FP), DX
+	MOVQ         ahead+32(FP), BX
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VXORPS       Y9, Y9, Y9
+	VXORPS       Y10, Y10, Y10
+	MOVQ         raw+40(FP), SI
+	MOVQ         rawStride+48(FP), DI
+	MOVQ         terms+72(FP), R8
+	MOVQ         rows+56(FP), R9
+	MOVL         limits+80(FP), R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Y11
+	VMOVUPS      Y11, (SP)
+	MOVL         $0x0000ffff, R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Y11
+	VMOVUPS      Y11, 64(SP)
+	VBROADCASTSS offset+84(FP), Y11
+	VMOVUPS      Y11, 128(SP)
+	VXORPS       Y11, Y11, Y11
+	VMOVUPS      Y11, 192(SP)
+
+row:
+	MOVQ strips+64(FP), R11
+	MOVQ SI, R10
+
+strip:
+	VMOVUPS     (R10), Y13
+	VMOVUPS     (R10)(DI*1), Y14
+	VANDPS      64(SP), Y13, Y11
+	VPMAXUW     Y13, Y14, Y12
+	VPSRLD      $0x10, Y13, Y13
+	VPADDD      Y13, Y11, Y11
+	VANDPS      64(SP), Y14, Y13
+	VPSRLD      $0x10, Y14, Y14
+	VPADDD      Y13, Y14, Y14
+	VPADDD      Y14, Y11, Y11
+	VPSUBUSW    (SP), Y12, Y12
+	VPMINUD     64(SP), Y12, Y12
+	VPCMPGTD    192(SP), Y12, Y12
+	VCVTDQ2PS   Y11, Y11
+	VMOVUPS     (R8), Y13
+	VFMSUB213PS 64(R8), Y13, Y11
+	VSUBPS      128(SP), Y11, Y11
+	VORPS       Y12, Y11, Y13
+	VMOVUPS     Y13, (AX)
+	VMOVUPS     (AX)(DX*4), Y13
+	VANDPS      Y13, Y12, Y12
+	VADDPS      Y12, Y10, Y10
+	VMULPS      Y11, Y13, Y13
+	VADDPS      Y13, Y0, Y0
+	VFMADD231PS Y11, Y13, Y9
+	VCVTPH2PS   (CX), Y11
+	VFMADD231PS Y11, Y13, Y1
+	VCVTPH2PS   32(CX), Y11
+	VFMADD231PS Y11, Y13, Y2
+	VCVTPH2PS   64(CX), Y11
+	VFMADD231PS Y11, Y13, Y3
+	VCVTPH2PS   96(CX), Y11
+	VFMADD231PS Y11, Y13, Y4
+	VCVTPH2PS   128(CX), Y11
+	VFMADD231PS Y11, Y13, Y5
+	VCVTPH2PS   160(CX), Y11
+	VFMADD231PS Y11, Y13, Y6
+	VCVTPH2PS   192(CX), Y11
+	VFMADD231PS Y11, Y13, Y7
+	VCVTPH2PS   224(CX), Y11
+	VFMADD231PS Y11, Y13, Y8
+	VMOVUPS     32(R10), Y13
+	VMOVUPS     32(R10)(DI*1), Y14
+	VANDPS      64(SP), Y13, Y11
+	VPMAXUW     Y13, Y14, Y12
+	VPSRLD      $0x10, Y13, Y13
+	VPADDD      Y13, Y11, Y11
+	VANDPS      64(SP), Y14, Y13
+	VPSRLD      $0x10, Y14, Y14
+	VPADDD      Y13, Y14, Y14
+	VPADDD      Y14, Y11, Y11
+	VPSUBUSW    (SP), Y12, Y12
+	VPMINUD     64(SP), Y12, Y12
+	VPCMPGTD    192(SP), Y12, Y12
+	VCVTDQ2PS   Y11, Y11
+	VMOVUPS     32(R8), Y13
+	VFMSUB213PS 96(R8), Y13, Y11
+	VSUBPS      128(SP), Y11, Y11
+	VORPS       Y12, Y11, Y13
+	VMOVUPS     Y13, 32(AX)
+	VMOVUPS     32(AX)(DX*4), Y13
+	VANDPS      Y13, Y12, Y12
+	VADDPS      Y12, Y10, Y10
+	VMULPS      Y11, Y13, Y13
+	VADDPS      Y13, Y0, Y0
+	VFMADD231PS Y11, Y13, Y9
+	VCVTPH2PS   16(CX), Y11
+	VFMADD231PS Y11, Y13, Y1
+	VCVTPH2PS   48(CX), Y11
+	VFMADD231PS Y11, Y13, Y2
+	VCVTPH2PS   80(CX), Y11
+	VFMADD231PS Y11, Y13, Y3
+	VCVTPH2PS   112(CX), Y11
+	VFMADD231PS Y11, Y13, Y4
+	VCVTPH2PS   144(CX), Y11
+	VFMADD231PS Y11, Y13, Y5
+	VCVTPH2PS   176(CX), Y11
+	VFMADD231PS Y11, Y13, Y6
+	VCVTPH2PS   208(CX), Y11
+	VFMADD231PS Y11, Y13, Y7
+	VCVTPH2PS   240(CX), Y11
+	VFMADD231PS Y11, Y13, Y8
+	ADDQ        $0x00000100, CX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, R8
+	ADDQ        $0x40, R10
+	DECQ        R11
+	JNZ         strip
+	LEAQ        (SI)(DI*2), SI
+	DECQ        R9
+	JNZ         row
+	VSHUFPS     $0x88, Y1, Y0, Y11
+	VSHUFPS     $0xdd, Y1, Y0, Y0
+	VADDPS      Y11, Y0, Y0
+	VSHUFPS     $0x88, Y3, Y2, Y1
+	VSHUFPS     $0xdd, Y3, Y2, Y2
+	VADDPS      Y1, Y2, Y2
+	VSHUFPS     $0x88, Y5, Y4, Y1
+	VSHUFPS     $0xdd, Y5, Y4, Y4
+	VADDPS      Y1, Y4, Y4
+	VSHUFPS     $0x88, Y7, Y6, Y1
+	VSHUFPS     $0xdd, Y7, Y6, Y6
+	VADDPS      Y1, Y6, Y6
+	VSHUFPS     $0x88, Y2, Y0, Y1
+	VSHUFPS     $0xdd, Y2, Y0, Y0
+	VADDPS      Y1, Y0, Y0
+	VSHUFPS     $0x88, Y6, Y4, Y1
+	VSHUFPS     $0xdd, Y6, Y4, Y4
+	VADDPS      Y1, Y4, Y4
+	VPERM2F128  $0x20, Y4, Y0, Y1
+	VPERM2F128  $0x31, Y4, Y0, Y0
+	VADDPS      Y1, Y0, Y0
+	MOVQ        dst+0(FP), AX
+	VMOVUPS     Y0, (AX)
+	VXORPS      Y0, Y0, Y0
+	VXORPS      Y1, Y1, Y1
+	VXORPS      Y2, Y2, Y2
+	VXORPS      Y3, Y3, Y3
+	VXORPS      Y4, Y4, Y4
+	VSHUFPS     $0x88, Y9, Y8, Y5
+	VSHUFPS     $0xdd, Y9, Y8, Y8
+	VADDPS      Y5, Y8, Y8
+	VSHUFPS     $0x88, Y0, Y10, Y5
+	VSHUFPS     $0xdd, Y0, Y10, Y10
+	VADDPS      Y5, Y10, Y10
+	VSHUFPS     $0x88, Y2, Y1, Y0
+	VSHUFPS     $0xdd, Y2, Y1, Y1
+	VADDPS      Y0, Y1, Y1
+	VSHUFPS     $0x88, Y4, Y3, Y0
+	VSHUFPS     $0xdd, Y4, Y3, Y3
+	VADDPS      Y0, Y3, Y3
+	VSHUFPS     $0x88, Y10, Y8, Y0
+	VSHUFPS     $0xdd, Y10, Y8, Y8
+	VADDPS      Y0, Y8, Y8
+	VSHUFPS     $0x88, Y3, Y1, Y0
+	VSHUFPS     $0xdd, Y3, Y1, Y1
+	VADDPS      Y0, Y1, Y1
+	VPERM2F128  $0x20, Y1, Y8, Y0
+	VPERM2F128  $0x31, Y1, Y8, Y8
+	VADDPS      Y0, Y8, Y8
+	MOVQ        dst+0(FP), AX
+	VMOVUPS     Y8, 32(AX)
+	VZEROUPPER
+	RET
+
+// func precisionsAVX2(dst *float32, values *float32, noise *uint32, size int, offset float32)
+// Requires: AVX, AVX2
+TEXT ·precisionsAVX2(SB), NOSPLIT, $0-36
+	MOVQ         dst+0(FP), AX
+	MOVQ         values+8(FP), CX
+	MOVQ         noise+16(FP), DX
+	MOVQ         size+24(FP), BX
+	VBROADCASTSS offset+32(FP), Y0
+	MOVL         $0x0000ffff, SI
+	VMOVD        SI, X1
+	VPBROADCASTD X1, Y1
+	VXORPS       Y2, Y2, Y2
+
+cells:
+	VMOVUPS (CX), Y3
+	VMOVUPS (DX), Y4
+	VCMPPS  $0x07, Y3, Y3, Y6
+	VANDPS  Y6, Y3, Y3
+	VMOVUPS Y3, (CX)
+	VPSLLD  $0x10, Y4, Y5
+	VANDNPS Y4, Y1, Y4
+	VADDPS  Y0, Y3, Y3
+	VMAXPS  Y2, Y3, Y3
+	VADDPS  Y5, Y3, Y3
+	VDIVPS  Y3, Y4, Y4
+	VANDPS  Y6, Y4, Y4
+	VMOVUPS Y4, (AX)
+	ADDQ    $0x20, AX
+	ADDQ    $0x20, CX
+	ADDQ    $0x20, DX
+	SUBQ    $0x08, BX
+	JNZ     cells
 	VZEROUPPER
 	RET
 
@@ -1133,7 +1514,7 @@ TEXT ·gramAVX2(SB), NOSPLIT, $0-32
 	MOVQ   size+24(FP), BX
 
 loop14:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VADDPS      Y8, Y0, Y0
 	VCVTPH2PS   (CX), Y9
 	VFMADD231PS Y9, Y8, Y1
@@ -1149,7 +1530,7 @@ loop14:
 	VFMADD231PS Y9, Y8, Y6
 	VCVTPH2PS   192(CX), Y9
 	VFMADD231PS Y9, Y8, Y7
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VADDPS      Y8, Y0, Y0
 	VCVTPH2PS   16(CX), Y9
 	VFMADD231PS Y9, Y8, Y1
@@ -1206,7 +1587,7 @@ loop14:
 	MOVQ        size+24(FP), BX
 
 loop15:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   224(CX), Y9
 	VFMADD231PS Y9, Y8, Y0
 	VMOVUPS     (AX), Y9
@@ -1224,7 +1605,7 @@ loop15:
 	VFMADD231PS Y9, Y8, Y6
 	VCVTPH2PS   160(CX), Y9
 	VFMADD231PS Y9, Y8, Y7
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VCVTPH2PS   240(CX), Y9
 	VFMADD231PS Y9, Y8, Y0
 	VMOVUPS     32(AX), Y9
@@ -1283,7 +1664,7 @@ loop15:
 	MOVQ        size+24(FP), BX
 
 loop16:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   (CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VCVTPH2PS   192(CX), Y10
@@ -1303,7 +1684,7 @@ loop16:
 	VFMADD231PS Y9, Y8, Y6
 	VCVTPH2PS   160(CX), Y9
 	VFMADD231PS Y9, Y8, Y7
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VCVTPH2PS   16(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VCVTPH2PS   208(CX), Y10
@@ -1364,7 +1745,7 @@ loop16:
 	MOVQ        size+24(FP), BX
 
 loop17:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   32(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VCVTPH2PS   192(CX), Y10
@@ -1383,7 +1764,7 @@ loop17:
 	VCVTPH2PS   160(CX), Y9
 	VFMADD231PS Y9, Y8, Y6
 	VFMADD231PS Y10, Y8, Y7
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VCVTPH2PS   48(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VCVTPH2PS   208(CX), Y10
@@ -1443,7 +1824,7 @@ loop17:
 	MOVQ        size+24(FP), BX
 
 loop18:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   64(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VCVTPH2PS   224(CX), Y10
@@ -1461,7 +1842,7 @@ loop18:
 	VFMADD231PS Y9, Y8, Y5
 	VFMADD231PS Y10, Y8, Y6
 	VFMADD231PS Y11, Y8, Y7
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VCVTPH2PS   80(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VCVTPH2PS   240(CX), Y10
@@ -1520,7 +1901,7 @@ loop18:
 	MOVQ        size+24(FP), BX
 
 loop19:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   128(CX), Y10
 	VMULPS      Y10, Y8, Y9
 	VFMADD231PS Y10, Y9, Y0
@@ -1536,7 +1917,7 @@ loop19:
 	VFMADD231PS Y10, Y8, Y5
 	VFMADD231PS Y11, Y8, Y6
 	VFMADD231PS Y12, Y8, Y7
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VCVTPH2PS   144(CX), Y10
 	VMULPS      Y10, Y8, Y9
 	VFMADD231PS Y10, Y9, Y0
@@ -1593,7 +1974,7 @@ loop19:
 	MOVQ        size+24(FP), BX
 
 loop20:
-	VMOVUPS     (AX)(DX*8), Y8
+	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   160(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VMOVUPS     (AX), Y10
@@ -1609,7 +1990,7 @@ loop20:
 	VFMADD231PS Y10, Y9, Y5
 	VMULPS      Y10, Y8, Y8
 	VFMADD231PS Y10, Y8, Y6
-	VMOVUPS     32(AX)(DX*8), Y8
+	VMOVUPS     32(AX)(DX*4), Y8
 	VCVTPH2PS   176(CX), Y9
 	VMULPS      Y9, Y8, Y9
 	VMOVUPS     32(AX), Y10
@@ -1652,141 +2033,6 @@ loop20:
 	VADDPS      Y1, Y0, Y0
 	MOVQ        dst+0(FP), AX
 	VMOVUPS     Y0, 192(AX)
-	VZEROUPPER
-	RET
-
-// func projectAVX2(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
-// Requires: AVX, F16C, FMA3, MMX+
-TEXT ·projectAVX2(SB), NOSPLIT, $0-56
-	MOVQ         raw+40(FP), AX
-	MOVQ         rawStride+48(FP), CX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VXORPS       Y4, Y4, Y4
-	VXORPS       Y5, Y5, Y5
-	VXORPS       Y6, Y6, Y6
-	VXORPS       Y7, Y7, Y7
-	VXORPS       Y8, Y8, Y8
-	VXORPS       Y9, Y9, Y9
-	VXORPS       Y10, Y10, Y10
-	VXORPS       Y11, Y11, Y11
-	VBROADCASTSS factor+32(FP), Y12
-	MOVQ         planes+8(FP), DX
-	MOVQ         templates+16(FP), BX
-	MOVQ         size+24(FP), SI
-	MOVQ         size+24(FP), DI
-
-loop21:
-	VMOVUPS      (DX)(SI*8), Y13
-	VMULPS       (DX), Y13, Y14
-	VADDPS       (DX)(SI*4), Y10, Y10
-	VFNMADD231PS (DX)(SI*4), Y12, Y13
-	VMAXPS       Y13, Y11, Y11
-	VADDPS       Y14, Y0, Y0
-	VCVTPH2PS    (BX), Y13
-	VFMADD231PS  Y13, Y14, Y1
-	VCVTPH2PS    32(BX), Y13
-	VFMADD231PS  Y13, Y14, Y2
-	VCVTPH2PS    64(BX), Y13
-	VFMADD231PS  Y13, Y14, Y3
-	VCVTPH2PS    96(BX), Y13
-	VFMADD231PS  Y13, Y14, Y4
-	VCVTPH2PS    128(BX), Y13
-	VFMADD231PS  Y13, Y14, Y5
-	VCVTPH2PS    160(BX), Y13
-	VFMADD231PS  Y13, Y14, Y6
-	VCVTPH2PS    192(BX), Y13
-	VFMADD231PS  Y13, Y14, Y7
-	VCVTPH2PS    224(BX), Y13
-	VFMADD231PS  Y13, Y14, Y8
-	VMOVUPS      (DX), Y13
-	VFMADD231PS  Y13, Y14, Y9
-	PREFETCHT0   (AX)
-	PREFETCHT0   63(AX)
-	LEAQ         (AX)(CX*2), AX
-	VMOVUPS      32(DX)(SI*8), Y13
-	VMULPS       32(DX), Y13, Y14
-	VADDPS       32(DX)(SI*4), Y10, Y10
-	VFNMADD231PS 32(DX)(SI*4), Y12, Y13
-	VMAXPS       Y13, Y11, Y11
-	VADDPS       Y14, Y0, Y0
-	VCVTPH2PS    16(BX), Y13
-	VFMADD231PS  Y13, Y14, Y1
-	VCVTPH2PS    48(BX), Y13
-	VFMADD231PS  Y13, Y14, Y2
-	VCVTPH2PS    80(BX), Y13
-	VFMADD231PS  Y13, Y14, Y3
-	VCVTPH2PS    112(BX), Y13
-	VFMADD231PS  Y13, Y14, Y4
-	VCVTPH2PS    144(BX), Y13
-	VFMADD231PS  Y13, Y14, Y5
-	VCVTPH2PS    176(BX), Y13
-	VFMADD231PS  Y13, Y14, Y6
-	VCVTPH2PS    208(BX), Y13
-	VFMADD231PS  Y13, Y14, Y7
-	VCVTPH2PS    240(BX), Y13
-	VFMADD231PS  Y13, Y14, Y8
-	VMOVUPS      32(DX), Y13
-	VFMADD231PS  Y13, Y14, Y9
-	PREFETCHT0   (AX)
-	PREFETCHT0   63(AX)
-	LEAQ         (AX)(CX*2), AX
-	ADDQ         $0x40, DX
-	ADDQ         $0x00000100, BX
-	SUBQ         $0x10, DI
-	JNZ          loop21
-	VSHUFPS      $0x88, Y1, Y0, Y12
-	VSHUFPS      $0xdd, Y1, Y0, Y0
-	VADDPS       Y12, Y0, Y0
-	VSHUFPS      $0x88, Y3, Y2, Y1
-	VSHUFPS      $0xdd, Y3, Y2, Y2
-	VADDPS       Y1, Y2, Y2
-	VSHUFPS      $0x88, Y5, Y4, Y1
-	VSHUFPS      $0xdd, Y5, Y4, Y4
-	VADDPS       Y1, Y4, Y4
-	VSHUFPS      $0x88, Y7, Y6, Y1
-	VSHUFPS      $0xdd, Y7, Y6, Y6
-	VADDPS       Y1, Y6, Y6
-	VSHUFPS      $0x88, Y2, Y0, Y1
-	VSHUFPS      $0xdd, Y2, Y0, Y0
-	VADDPS       Y1, Y0, Y0
-	VSHUFPS      $0x88, Y6, Y4, Y1
-	VSHUFPS      $0xdd, Y6, Y4, Y4
-	VADDPS       Y1, Y4, Y4
-	VPERM2F128   $0x20, Y4, Y0, Y1
-	VPERM2F128   $0x31, Y4, Y0, Y0
-	VADDPS       Y1, Y0, Y0
-	MOVQ         dst+0(FP), AX
-	VMOVUPS      Y0, (AX)
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VSHUFPS      $0x88, Y9, Y8, Y4
-	VSHUFPS      $0xdd, Y9, Y8, Y8
-	VADDPS       Y4, Y8, Y8
-	VSHUFPS      $0x88, Y11, Y10, Y4
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VADDPS       Y4, Y10, Y10
-	VSHUFPS      $0x88, Y1, Y0, Y4
-	VSHUFPS      $0xdd, Y1, Y0, Y0
-	VADDPS       Y4, Y0, Y0
-	VSHUFPS      $0x88, Y3, Y2, Y1
-	VSHUFPS      $0xdd, Y3, Y2, Y2
-	VADDPS       Y1, Y2, Y2
-	VSHUFPS      $0x88, Y10, Y8, Y1
-	VSHUFPS      $0xdd, Y10, Y8, Y8
-	VADDPS       Y1, Y8, Y8
-	VSHUFPS      $0x88, Y2, Y0, Y1
-	VSHUFPS      $0xdd, Y2, Y0, Y0
-	VADDPS       Y1, Y0, Y0
-	VPERM2F128   $0x20, Y0, Y8, Y1
-	VPERM2F128   $0x31, Y0, Y8, Y8
-	VADDPS       Y1, Y8, Y8
-	MOVQ         dst+0(FP), AX
-	VMOVUPS      Y8, 32(AX)
 	VZEROUPPER
 	RET
 
@@ -4323,110 +4569,451 @@ TEXT ·applyAVX2(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	RET
 
-// func preprocess1AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
+// func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F
-TEXT ·preprocess1AVX512(SB), NOSPLIT, $0-64
-	MOVQ         value+0(FP), AX
-	MOVQ         weight+8(FP), CX
-	MOVQ         stride+16(FP), DX
-	MOVQ         raw+24(FP), BX
-	MOVQ         rawStride+32(FP), SI
-	MOVQ         terms+40(FP), DI
-	MOVQ         rows+48(FP), R8
-	MOVL         limits+56(FP), R9
-	VMOVD        R9, X0
+TEXT ·convert1AVX512(SB), NOSPLIT, $256-56
+	MOVQ         planes+0(FP), AX
+	MOVQ         raw+8(FP), CX
+	MOVQ         rawStride+16(FP), DX
+	MOVQ         terms+40(FP), BX
+	MOVQ         rows+24(FP), SI
+	MOVL         limits+48(FP), DI
+	VMOVD        DI, X0
 	VPBROADCASTD X0, Z0
-	MOVL         $0x0000ffff, R9
-	VMOVD        R9, X1
-	VPBROADCASTD X1, Z1
-	MOVL         $0x00000001, R9
-	VMOVD        R9, X2
-	VPBROADCASTD X2, Z2
-	VBROADCASTSS offset+60(FP), Z3
-	VXORPS       Z4, Z4, Z4
+	VMOVUPS      Z0, (SP)
+	MOVL         $0x0000ffff, DI
+	VMOVD        DI, X0
+	VPBROADCASTD X0, Z0
+	VMOVUPS      Z0, 64(SP)
+	VBROADCASTSS offset+52(FP), Z0
+	VMOVUPS      Z0, 128(SP)
+	VXORPS       Z0, Z0, Z0
+	VMOVUPS      Z0, 192(SP)
+	VMOVUPS      (SP), Z0
+	VMOVUPS      64(SP), Z1
+	VMOVUPS      128(SP), Z1
+	VMOVUPS      192(SP), Z2
 
 row:
-	VPMOVZXWD   (BX), Z5
-	VPSUBUSW    Z0, Z5, Z6
-	VPMINUD     Z2, Z6, Z6
-	VPSUBD      Z2, Z6, Z6
-	VCVTDQ2PS   Z5, Z5
-	VMOVUPS     (DI), Z7
-	VFMSUB213PS 64(DI), Z7, Z5
-	VMOVUPS     128(DI), Z7
-	VPSLLD      $0x10, Z7, Z8
-	VANDNPS     Z7, Z1, Z7
-	VMAXPS      Z4, Z5, Z9
-	VADDPS      Z8, Z9, Z9
-	VDIVPS      Z9, Z7, Z7
-	VANDPS      Z6, Z7, Z7
-	VSUBPS      Z3, Z5, Z5
-	VMOVUPS     Z5, (AX)
-	VMOVUPS     Z7, (CX)
-	LEAQ        (AX)(DX*4), AX
-	LEAQ        (CX)(DX*4), CX
-	LEAQ        (BX)(SI*2), BX
-	ADDQ        $0x000000c0, DI
+	MOVQ strips+32(FP), R8
+	MOVQ CX, DI
+
+strip:
+	VPMOVZXWD   (DI), Z3
+	VPSUBUSW    Z0, Z3, Z4
+	VPCMPUD     $0x04, Z2, Z4, K1
+	VPMOVM2D    K1, Z4
+	VCVTDQ2PS   Z3, Z3
+	VMOVUPS     (BX), Z5
+	VFMSUB213PS 64(BX), Z5, Z3
+	VSUBPS      Z1, Z3, Z3
+	VORPS       Z4, Z3, Z3
+	VMOVUPS     Z3, (AX)
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, BX
+	ADDQ        $0x20, DI
 	DECQ        R8
+	JNZ         strip
+	LEAQ        (CX)(DX*1), CX
+	DECQ        SI
 	JNZ         row
 	VZEROUPPER
 	RET
 
-// func preprocess2AVX512(value *float32, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)
-// Requires: AVX, AVX512BW, AVX512DQ, AVX512F
-TEXT ·preprocess2AVX512(SB), NOSPLIT, $0-64
-	MOVQ         value+0(FP), AX
-	MOVQ         weight+8(FP), CX
-	MOVQ         stride+16(FP), DX
-	MOVQ         raw+24(FP), BX
-	MOVQ         rawStride+32(FP), SI
-	MOVQ         terms+40(FP), DI
-	MOVQ         rows+48(FP), R8
-	MOVL         limits+56(FP), R9
-	VMOVD        R9, X0
-	VPBROADCASTD X0, Z0
-	MOVL         $0x0000ffff, R9
-	VMOVD        R9, X1
-	VPBROADCASTD X1, Z1
-	MOVL         $0x00000001, R9
-	VMOVD        R9, X2
-	VPBROADCASTD X2, Z2
-	VBROADCASTSS offset+60(FP), Z3
+// func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// Requires: AVX, AVX512BW, AVX512DQ, AVX512F, MMX+
+TEXT ·project1AVX512(SB), NOSPLIT, $256-88
+	MOVQ         planes+8(FP), AX
+	MOVQ         templates+16(FP), CX
+	MOVQ         size+24(FP), DX
+	MOVQ         ahead+32(FP), BX
+	VXORPS       Z0, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
 	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VXORPS       Z9, Z9, Z9
+	VXORPS       Z10, Z10, Z10
+	MOVQ         raw+40(FP), SI
+	MOVQ         rawStride+48(FP), DI
+	MOVQ         terms+72(FP), R8
+	MOVQ         rows+56(FP), R9
+	MOVL         limits+80(FP), R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Z11
+	VMOVUPS      Z11, (SP)
+	MOVL         $0x0000ffff, R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Z11
+	VMOVUPS      Z11, 64(SP)
+	VBROADCASTSS offset+84(FP), Z11
+	VMOVUPS      Z11, 128(SP)
+	VXORPS       Z11, Z11, Z11
+	VMOVUPS      Z11, 192(SP)
+	VMOVUPS      (SP), Z11
+	VMOVUPS      64(SP), Z12
+	VMOVUPS      128(SP), Z12
+	VMOVUPS      192(SP), Z13
 
 row:
-	VMOVUPS     (BX), Z7
-	VMOVUPS     (BX)(SI*2), Z8
-	VPMAXUW     Z7, Z8, Z6
-	VPSUBUSW    Z0, Z6, Z6
-	VANDPS      Z1, Z7, Z5
-	VPSRLD      $0x10, Z7, Z7
-	VPADDD      Z7, Z5, Z5
-	VANDPS      Z1, Z8, Z7
-	VPSRLD      $0x10, Z8, Z8
-	VPADDD      Z7, Z8, Z8
-	VPADDD      Z8, Z5, Z5
-	VPMINUD     Z2, Z6, Z6
-	VPSUBD      Z2, Z6, Z6
-	VCVTDQ2PS   Z5, Z5
-	VMOVUPS     (DI), Z7
-	VFMSUB213PS 64(DI), Z7, Z5
-	VMOVUPS     128(DI), Z7
-	VPSLLD      $0x10, Z7, Z8
-	VANDNPS     Z7, Z1, Z7
-	VMAXPS      Z4, Z5, Z9
-	VADDPS      Z8, Z9, Z9
-	VDIVPS      Z9, Z7, Z7
-	VANDPS      Z6, Z7, Z7
-	VSUBPS      Z3, Z5, Z5
-	VMOVUPS     Z5, (AX)
-	VMOVUPS     Z7, (CX)
-	LEAQ        (AX)(DX*4), AX
-	LEAQ        (CX)(DX*4), CX
-	LEAQ        (BX)(SI*4), BX
-	ADDQ        $0x000000c0, DI
-	DECQ        R8
+	MOVQ strips+64(FP), R11
+	MOVQ SI, R10
+
+strip:
+	VPMOVZXWD   (R10), Z14
+	VPSUBUSW    Z11, Z14, Z15
+	VPCMPUD     $0x04, Z13, Z15, K1
+	VPMOVM2D    K1, Z15
+	VCVTDQ2PS   Z14, Z14
+	VMOVUPS     (R8), Z16
+	VFMSUB213PS 64(R8), Z16, Z14
+	VSUBPS      Z12, Z14, Z14
+	VORPS       Z15, Z14, Z16
+	VMOVUPS     Z16, (AX)
+	VMOVUPS     (AX)(DX*4), Z16
+	VANDPS      Z16, Z15, Z15
+	VADDPS      Z15, Z10, Z10
+	VMULPS      Z14, Z16, Z16
+	VADDPS      Z16, Z0, Z0
+	VFMADD231PS Z14, Z16, Z9
+	VCVTPH2PS   (CX), Z14
+	VFMADD231PS Z14, Z16, Z1
+	VCVTPH2PS   32(CX), Z14
+	VFMADD231PS Z14, Z16, Z2
+	VCVTPH2PS   64(CX), Z14
+	VFMADD231PS Z14, Z16, Z3
+	VCVTPH2PS   96(CX), Z14
+	VFMADD231PS Z14, Z16, Z4
+	VCVTPH2PS   128(CX), Z14
+	VFMADD231PS Z14, Z16, Z5
+	VCVTPH2PS   160(CX), Z14
+	VFMADD231PS Z14, Z16, Z6
+	VCVTPH2PS   192(CX), Z14
+	VFMADD231PS Z14, Z16, Z7
+	VCVTPH2PS   224(CX), Z14
+	VFMADD231PS Z14, Z16, Z8
+	ADDQ        $0x00000100, CX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, R8
+	ADDQ        $0x20, R10
+	DECQ        R11
+	JNZ         strip
+	LEAQ        (SI)(DI*1), SI
+	DECQ        R9
 	JNZ         row
+	VXORPS      Z11, Z11, Z11
+	VXORPS      Z12, Z12, Z12
+	VXORPS      Z13, Z13, Z13
+	VXORPS      Z14, Z14, Z14
+	VXORPS      Z15, Z15, Z15
+	VSHUFPS     $0x88, Z1, Z0, Z16
+	VSHUFPS     $0xdd, Z1, Z0, Z0
+	VADDPS      Z16, Z0, Z0
+	VSHUFPS     $0x88, Z3, Z2, Z1
+	VSHUFPS     $0xdd, Z3, Z2, Z2
+	VADDPS      Z1, Z2, Z2
+	VSHUFPS     $0x88, Z5, Z4, Z1
+	VSHUFPS     $0xdd, Z5, Z4, Z4
+	VADDPS      Z1, Z4, Z4
+	VSHUFPS     $0x88, Z7, Z6, Z1
+	VSHUFPS     $0xdd, Z7, Z6, Z6
+	VADDPS      Z1, Z6, Z6
+	VSHUFPS     $0x88, Z9, Z8, Z1
+	VSHUFPS     $0xdd, Z9, Z8, Z8
+	VADDPS      Z1, Z8, Z8
+	VSHUFPS     $0x88, Z11, Z10, Z1
+	VSHUFPS     $0xdd, Z11, Z10, Z10
+	VADDPS      Z1, Z10, Z10
+	VSHUFPS     $0x88, Z13, Z12, Z1
+	VSHUFPS     $0xdd, Z13, Z12, Z12
+	VADDPS      Z1, Z12, Z12
+	VSHUFPS     $0x88, Z15, Z14, Z1
+	VSHUFPS     $0xdd, Z15, Z14, Z14
+	VADDPS      Z1, Z14, Z14
+	VSHUFPS     $0x88, Z2, Z0, Z1
+	VSHUFPS     $0xdd, Z2, Z0, Z0
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0x88, Z6, Z4, Z1
+	VSHUFPS     $0xdd, Z6, Z4, Z4
+	VADDPS      Z1, Z4, Z4
+	VSHUFPS     $0x88, Z10, Z8, Z1
+	VSHUFPS     $0xdd, Z10, Z8, Z8
+	VADDPS      Z1, Z8, Z8
+	VSHUFPS     $0x88, Z14, Z12, Z1
+	VSHUFPS     $0xdd, Z14, Z12, Z12
+	VADDPS      Z1, Z12, Z12
+	VSHUFF32X4  $0x88, Z4, Z0, Z1
+	VSHUFF32X4  $0xdd, Z4, Z0, Z0
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z12, Z8, Z1
+	VSHUFF32X4  $0xdd, Z12, Z8, Z8
+	VADDPS      Z1, Z8, Z8
+	VSHUFF32X4  $0x88, Z8, Z0, Z1
+	VSHUFF32X4  $0xdd, Z8, Z0, Z0
+	VADDPS      Z1, Z0, Z0
+	MOVQ        dst+0(FP), AX
+	VMOVUPS     Z0, (AX)
+	VZEROUPPER
+	RET
+
+// func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// Requires: AVX, AVX512BW, AVX512DQ, AVX512F
+TEXT ·convert2AVX512(SB), NOSPLIT, $256-56
+	MOVQ         planes+0(FP), AX
+	MOVQ         raw+8(FP), CX
+	MOVQ         rawStride+16(FP), DX
+	MOVQ         terms+40(FP), BX
+	MOVQ         rows+24(FP), SI
+	MOVL         limits+48(FP), DI
+	VMOVD        DI, X0
+	VPBROADCASTD X0, Z0
+	VMOVUPS      Z0, (SP)
+	MOVL         $0x0000ffff, DI
+	VMOVD        DI, X0
+	VPBROADCASTD X0, Z0
+	VMOVUPS      Z0, 64(SP)
+	VBROADCASTSS offset+52(FP), Z0
+	VMOVUPS      Z0, 128(SP)
+	VXORPS       Z0, Z0, Z0
+	VMOVUPS      Z0, 192(SP)
+	VMOVUPS      (SP), Z0
+	VMOVUPS      64(SP), Z1
+	VMOVUPS      128(SP), Z2
+	VMOVUPS      192(SP), Z3
+
+row:
+	MOVQ strips+32(FP), R8
+	MOVQ CX, DI
+
+strip:
+	VMOVUPS     (DI), Z6
+	VMOVUPS     (DI)(DX*1), Z7
+	VANDPS      Z1, Z6, Z4
+	VPMAXUW     Z6, Z7, Z5
+	VPSRLD      $0x10, Z6, Z6
+	VPADDD      Z6, Z4, Z4
+	VANDPS      Z1, Z7, Z6
+	VPSRLD      $0x10, Z7, Z7
+	VPADDD      Z6, Z7, Z7
+	VPADDD      Z7, Z4, Z4
+	VPSUBUSW    Z0, Z5, Z5
+	VPCMPUD     $0x04, Z3, Z5, K1
+	VPMOVM2D    K1, Z5
+	VCVTDQ2PS   Z4, Z4
+	VMOVUPS     (BX), Z6
+	VFMSUB213PS 64(BX), Z6, Z4
+	VSUBPS      Z2, Z4, Z4
+	VORPS       Z5, Z4, Z4
+	VMOVUPS     Z4, (AX)
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, BX
+	ADDQ        $0x40, DI
+	DECQ        R8
+	JNZ         strip
+	LEAQ        (CX)(DX*2), CX
+	DECQ        SI
+	JNZ         row
+	VZEROUPPER
+	RET
+
+// func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// Requires: AVX, AVX512BW, AVX512DQ, AVX512F, MMX+
+TEXT ·project2AVX512(SB), NOSPLIT, $256-88
+	MOVQ         planes+8(FP), AX
+	MOVQ         templates+16(FP), CX
+	MOVQ         size+24(FP), DX
+	MOVQ         ahead+32(FP), BX
+	VXORPS       Z0, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VXORPS       Z9, Z9, Z9
+	VXORPS       Z10, Z10, Z10
+	MOVQ         raw+40(FP), SI
+	MOVQ         rawStride+48(FP), DI
+	MOVQ         terms+72(FP), R8
+	MOVQ         rows+56(FP), R9
+	MOVL         limits+80(FP), R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Z11
+	VMOVUPS      Z11, (SP)
+	MOVL         $0x0000ffff, R10
+	VMOVD        R10, X11
+	VPBROADCASTD X11, Z11
+	VMOVUPS      Z11, 64(SP)
+	VBROADCASTSS offset+84(FP), Z11
+	VMOVUPS      Z11, 128(SP)
+	VXORPS       Z11, Z11, Z11
+	VMOVUPS      Z11, 192(SP)
+	VMOVUPS      (SP), Z11
+	VMOVUPS      64(SP), Z12
+	VMOVUPS      128(SP), Z13
+	VMOVUPS      192(SP), Z14
+
+row:
+	MOVQ strips+64(FP), R11
+	MOVQ SI, R10
+
+strip:
+	VMOVUPS     (R10), Z17
+	VMOVUPS     (R10)(DI*1), Z18
+	VANDPS      Z12, Z17, Z15
+	VPMAXUW     Z17, Z18, Z16
+	VPSRLD      $0x10, Z17, Z17
+	VPADDD      Z17, Z15, Z15
+	VANDPS      Z12, Z18, Z17
+	VPSRLD      $0x10, Z18, Z18
+	VPADDD      Z17, Z18, Z18
+	VPADDD      Z18, Z15, Z15
+	VPSUBUSW    Z11, Z16, Z16
+	VPCMPUD     $0x04, Z14, Z16, K1
+	VPMOVM2D    K1, Z16
+	VCVTDQ2PS   Z15, Z15
+	VMOVUPS     (R8), Z17
+	VFMSUB213PS 64(R8), Z17, Z15
+	VSUBPS      Z13, Z15, Z15
+	VORPS       Z16, Z15, Z17
+	VMOVUPS     Z17, (AX)
+	VMOVUPS     (AX)(DX*4), Z17
+	VANDPS      Z17, Z16, Z16
+	VADDPS      Z16, Z10, Z10
+	VMULPS      Z15, Z17, Z17
+	VADDPS      Z17, Z0, Z0
+	VFMADD231PS Z15, Z17, Z9
+	VCVTPH2PS   (CX), Z15
+	VFMADD231PS Z15, Z17, Z1
+	VCVTPH2PS   32(CX), Z15
+	VFMADD231PS Z15, Z17, Z2
+	VCVTPH2PS   64(CX), Z15
+	VFMADD231PS Z15, Z17, Z3
+	VCVTPH2PS   96(CX), Z15
+	VFMADD231PS Z15, Z17, Z4
+	VCVTPH2PS   128(CX), Z15
+	VFMADD231PS Z15, Z17, Z5
+	VCVTPH2PS   160(CX), Z15
+	VFMADD231PS Z15, Z17, Z6
+	VCVTPH2PS   192(CX), Z15
+	VFMADD231PS Z15, Z17, Z7
+	VCVTPH2PS   224(CX), Z15
+	VFMADD231PS Z15, Z17, Z8
+	ADDQ        $0x00000100, CX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	PREFETCHT0  (BX)
+	PREFETCHT0  63(BX)
+	ADDQ        rawStride+48(FP), BX
+	ADDQ        $0x40, AX
+	ADDQ        $0x00000080, R8
+	ADDQ        $0x40, R10
+	DECQ        R11
+	JNZ         strip
+	LEAQ        (SI)(DI*2), SI
+	DECQ        R9
+	JNZ         row
+	VXORPS      Z11, Z11, Z11
+	VXORPS      Z12, Z12, Z12
+	VXORPS      Z13, Z13, Z13
+	VXORPS      Z14, Z14, Z14
+	VXORPS      Z15, Z15, Z15
+	VSHUFPS     $0x88, Z1, Z0, Z16
+	VSHUFPS     $0xdd, Z1, Z0, Z0
+	VADDPS      Z16, Z0, Z0
+	VSHUFPS     $0x88, Z3, Z2, Z1
+	VSHUFPS     $0xdd, Z3, Z2, Z2
+	VADDPS      Z1, Z2, Z2
+	VSHUFPS     $0x88, Z5, Z4, Z1
+	VSHUFPS     $0xdd, Z5, Z4, Z4
+	VADDPS      Z1, Z4, Z4
+	VSHUFPS     $0x88, Z7, Z6, Z1
+	VSHUFPS     $0xdd, Z7, Z6, Z6
+	VADDPS      Z1, Z6, Z6
+	VSHUFPS     $0x88, Z9, Z8, Z1
+	VSHUFPS     $0xdd, Z9, Z8, Z8
+	VADDPS      Z1, Z8, Z8
+	VSHUFPS     $0x88, Z11, Z10, Z1
+	VSHUFPS     $0xdd, Z11, Z10, Z10
+	VADDPS      Z1, Z10, Z10
+	VSHUFPS     $0x88, Z13, Z12, Z1
+	VSHUFPS     $0xdd, Z13, Z12, Z12
+	VADDPS      Z1, Z12, Z12
+	VSHUFPS     $0x88, Z15, Z14, Z1
+	VSHUFPS     $0xdd, Z15, Z14, Z14
+	VADDPS      Z1, Z14, Z14
+	VSHUFPS     $0x88, Z2, Z0, Z1
+	VSHUFPS     $0xdd, Z2, Z0, Z0
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0x88, Z6, Z4, Z1
+	VSHUFPS     $0xdd, Z6, Z4, Z4
+	VADDPS      Z1, Z4, Z4
+	VSHUFPS     $0x88, Z10, Z8, Z1
+	VSHUFPS     $0xdd, Z10, Z8, Z8
+	VADDPS      Z1, Z8, Z8
+	VSHUFPS     $0x88, Z14, Z12, Z1
+	VSHUFPS     $0xdd, Z14, Z12, Z12
+	VADDPS      Z1, Z12, Z12
+	VSHUFF32X4  $0x88, Z4, Z0, Z1
+	VSHUFF32X4  $0xdd, Z4, Z0, Z0
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z12, Z8, Z1
+	VSHUFF32X4  $0xdd, Z12, Z8, Z8
+	VADDPS      Z1, Z8, Z8
+	VSHUFF32X4  $0x88, Z8, Z0, Z1
+	VSHUFF32X4  $0xdd, Z8, Z0, Z0
+	VADDPS      Z1, Z0, Z0
+	MOVQ        dst+0(FP), AX
+	VMOVUPS     Z0, (AX)
+	VZEROUPPER
+	RET
+
+// func precisionsAVX512(dst *float32, values *float32, noise *uint32, size int, offset float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·precisionsAVX512(SB), NOSPLIT, $0-36
+	MOVQ         dst+0(FP), AX
+	MOVQ         values+8(FP), CX
+	MOVQ         noise+16(FP), DX
+	MOVQ         size+24(FP), BX
+	VBROADCASTSS offset+32(FP), Z0
+	MOVL         $0x0000ffff, SI
+	VMOVD        SI, X1
+	VPBROADCASTD X1, Z1
+	VXORPS       Z2, Z2, Z2
+
+cells:
+	VMOVUPS  (CX), Z3
+	VMOVUPS  (DX), Z4
+	VCMPPS   $0x07, Z3, Z3, K1
+	VPMOVM2D K1, Z6
+	VANDPS   Z6, Z3, Z3
+	VMOVUPS  Z3, (CX)
+	VPSLLD   $0x10, Z4, Z5
+	VANDNPS  Z4, Z1, Z4
+	VADDPS   Z0, Z3, Z3
+	VMAXPS   Z2, Z3, Z3
+	VADDPS   Z5, Z3, Z3
+	VDIVPS   Z3, Z4, Z4
+	VANDPS   Z6, Z4, Z4
+	VMOVUPS  Z4, (AX)
+	ADDQ     $0x40, AX
+	ADDQ     $0x40, CX
+	ADDQ     $0x40, DX
+	SUBQ     $0x10, BX
+	JNZ      cells
 	VZEROUPPER
 	RET
 
@@ -4673,7 +5260,7 @@ TEXT ·derivativesAVX512(SB), NOSPLIT, $0-64
 	XORQ         BX, BX
 	XORQ         R9, R9
 
-loop22:
+loop21:
 	VCVTPH2PS    (CX)(BX*1), Z27
 	VMULPS       Z27, Z0, Z28
 	VMULPS       Z27, Z9, Z29
@@ -4716,7 +5303,7 @@ loop22:
 	ADDQ         stride+24(FP), BX
 	ADDQ         $0x00000100, R9
 	DECQ         R8
-	JNZ          loop22
+	JNZ          loop21
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -4730,7 +5317,7 @@ loop22:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop23:
+loop22:
 	VMOVUPS      128(DX)(BX*1), Z9
 	VMULPS       Z9, Z0, Z9
 	VMOVUPS      384(DX)(BX*1), Z10
@@ -4753,7 +5340,7 @@ loop23:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop23
+	JNZ          loop22
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -4767,7 +5354,7 @@ loop23:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop24:
+loop23:
 	VMOVUPS      64(DX)(BX*1), Z9
 	VMULPS       Z9, Z0, Z9
 	VMOVUPS      320(DX)(BX*1), Z10
@@ -4790,7 +5377,7 @@ loop24:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop24
+	JNZ          loop23
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -4822,7 +5409,7 @@ loop24:
 	XORQ         BX, BX
 	MOVQ         DI, SI
 
-loop25:
+loop24:
 	VMOVUPS     (DX)(BX*1), Z27
 	VMULPS      Z27, Z0, Z28
 	VMULPS      Z27, Z9, Z29
@@ -4866,7 +5453,7 @@ loop25:
 	ADDQ        dstStride+8(FP), CX
 	ADDQ        $0x00000100, BX
 	DECQ        SI
-	JNZ         loop25
+	JNZ         loop24
 	VZEROUPPER
 	RET
 
@@ -4888,7 +5475,7 @@ TEXT ·separable5AVX512(SB), NOSPLIT, $0-64
 	XORQ         BX, BX
 	XORQ         R9, R9
 
-loop26:
+loop25:
 	VCVTPH2PS    (CX)(BX*1), Z5
 	VMULPS       Z5, Z0, Z5
 	VCVTPH2PS    2(CX)(BX*1), Z6
@@ -4903,7 +5490,7 @@ loop26:
 	ADDQ         stride+24(FP), BX
 	ADDQ         $0x00000100, R9
 	DECQ         R8
-	JNZ          loop26
+	JNZ          loop25
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -4913,7 +5500,7 @@ loop26:
 	XORQ         BX, BX
 	MOVQ         DI, SI
 
-loop27:
+loop26:
 	VMOVUPS     (DX)(BX*1), Z5
 	VMULPS      Z5, Z0, Z5
 	VMOVUPS     256(DX)(BX*1), Z6
@@ -4928,7 +5515,7 @@ loop27:
 	ADDQ        dstStride+8(FP), CX
 	ADDQ        $0x00000100, BX
 	DECQ        SI
-	JNZ         loop27
+	JNZ         loop26
 	VZEROUPPER
 	RET
 
@@ -4954,7 +5541,7 @@ TEXT ·separable9AVX512(SB), NOSPLIT, $0-64
 	XORQ         BX, BX
 	XORQ         R9, R9
 
-loop28:
+loop27:
 	VCVTPH2PS    (CX)(BX*1), Z9
 	VMULPS       Z9, Z0, Z9
 	VCVTPH2PS    2(CX)(BX*1), Z10
@@ -4977,7 +5564,7 @@ loop28:
 	ADDQ         stride+24(FP), BX
 	ADDQ         $0x00000100, R9
 	DECQ         R8
-	JNZ          loop28
+	JNZ          loop27
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -4991,7 +5578,7 @@ loop28:
 	XORQ         BX, BX
 	MOVQ         DI, SI
 
-loop29:
+loop28:
 	VMOVUPS     (DX)(BX*1), Z9
 	VMULPS      Z9, Z0, Z9
 	VMOVUPS     256(DX)(BX*1), Z10
@@ -5014,7 +5601,7 @@ loop29:
 	ADDQ        dstStride+8(FP), CX
 	ADDQ        $0x00000100, BX
 	DECQ        SI
-	JNZ         loop29
+	JNZ         loop28
 	VZEROUPPER
 	RET
 
@@ -5028,7 +5615,7 @@ TEXT ·subtractAVX512(SB), NOSPLIT, $0-40
 	MOVQ size+24(FP), SI
 	MOVQ size+24(FP), SI
 
-loop30:
+loop29:
 	VMOVUPS      (DX), Z0
 	VCVTPH2PS    (BX), Z1
 	VBROADCASTSS (CX), Z2
@@ -5059,7 +5646,7 @@ loop30:
 	ADDQ         $0x40, DX
 	ADDQ         $0x00000100, BX
 	SUBQ         $0x10, SI
-	JNZ          loop30
+	JNZ          loop29
 	VZEROUPPER
 	RET
 
@@ -5110,8 +5697,8 @@ TEXT ·gramAVX512(SB), NOSPLIT, $0-32
 	MOVQ   size+24(FP), DX
 	MOVQ   size+24(FP), BX
 
-loop31:
-	VMOVUPS     (AX)(DX*8), Z16
+loop30:
+	VMOVUPS     (AX)(DX*4), Z16
 	VADDPS      Z16, Z0, Z0
 	VCVTPH2PS   (CX), Z17
 	VFMADD231PS Z17, Z16, Z1
@@ -5141,7 +5728,7 @@ loop31:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop31
+	JNZ         loop30
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -5210,8 +5797,8 @@ loop31:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop32:
-	VMOVUPS     (AX)(DX*8), Z16
+loop31:
+	VMOVUPS     (AX)(DX*4), Z16
 	VCVTPH2PS   (CX), Z17
 	VMULPS      Z17, Z16, Z17
 	VCVTPH2PS   192(CX), Z18
@@ -5243,7 +5830,7 @@ loop32:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop32
+	JNZ         loop31
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -5312,8 +5899,8 @@ loop32:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop33:
-	VMOVUPS     (AX)(DX*8), Z16
+loop32:
+	VMOVUPS     (AX)(DX*4), Z16
 	VCVTPH2PS   64(CX), Z17
 	VMULPS      Z17, Z16, Z17
 	VCVTPH2PS   224(CX), Z18
@@ -5344,7 +5931,7 @@ loop33:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop33
+	JNZ         loop32
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -5413,8 +6000,8 @@ loop33:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop34:
-	VMOVUPS     (AX)(DX*8), Z16
+loop33:
+	VMOVUPS     (AX)(DX*4), Z16
 	VCVTPH2PS   160(CX), Z17
 	VMULPS      Z17, Z16, Z17
 	VMOVUPS     (AX), Z18
@@ -5433,7 +6020,7 @@ loop34:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop34
+	JNZ         loop33
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -5481,118 +6068,6 @@ loop34:
 	VADDPS      Z1, Z0, Z0
 	MOVQ        dst+0(FP), AX
 	VMOVUPS     Z0, 192(AX)
-	VZEROUPPER
-	RET
-
-// func projectAVX512(dst *float32, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)
-// Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·projectAVX512(SB), NOSPLIT, $0-56
-	MOVQ         raw+40(FP), AX
-	MOVQ         rawStride+48(FP), CX
-	VXORPS       Z0, Z0, Z0
-	VXORPS       Z1, Z1, Z1
-	VXORPS       Z2, Z2, Z2
-	VXORPS       Z3, Z3, Z3
-	VXORPS       Z4, Z4, Z4
-	VXORPS       Z5, Z5, Z5
-	VXORPS       Z6, Z6, Z6
-	VXORPS       Z7, Z7, Z7
-	VXORPS       Z8, Z8, Z8
-	VXORPS       Z9, Z9, Z9
-	VXORPS       Z10, Z10, Z10
-	VXORPS       Z11, Z11, Z11
-	VBROADCASTSS factor+32(FP), Z12
-	MOVQ         planes+8(FP), DX
-	MOVQ         templates+16(FP), BX
-	MOVQ         size+24(FP), SI
-	MOVQ         size+24(FP), DI
-
-loop35:
-	VMOVUPS      (DX)(SI*8), Z13
-	VMULPS       (DX), Z13, Z14
-	VADDPS       (DX)(SI*4), Z10, Z10
-	VFNMADD231PS (DX)(SI*4), Z12, Z13
-	VMAXPS       Z13, Z11, Z11
-	VADDPS       Z14, Z0, Z0
-	VCVTPH2PS    (BX), Z13
-	VFMADD231PS  Z13, Z14, Z1
-	VCVTPH2PS    32(BX), Z13
-	VFMADD231PS  Z13, Z14, Z2
-	VCVTPH2PS    64(BX), Z13
-	VFMADD231PS  Z13, Z14, Z3
-	VCVTPH2PS    96(BX), Z13
-	VFMADD231PS  Z13, Z14, Z4
-	VCVTPH2PS    128(BX), Z13
-	VFMADD231PS  Z13, Z14, Z5
-	VCVTPH2PS    160(BX), Z13
-	VFMADD231PS  Z13, Z14, Z6
-	VCVTPH2PS    192(BX), Z13
-	VFMADD231PS  Z13, Z14, Z7
-	VCVTPH2PS    224(BX), Z13
-	VFMADD231PS  Z13, Z14, Z8
-	VMOVUPS      (DX), Z13
-	VFMADD231PS  Z13, Z14, Z9
-	PREFETCHT0   (AX)
-	PREFETCHT0   63(AX)
-	LEAQ         (AX)(CX*2), AX
-	PREFETCHT0   (AX)
-	PREFETCHT0   63(AX)
-	LEAQ         (AX)(CX*2), AX
-	ADDQ         $0x40, DX
-	ADDQ         $0x00000100, BX
-	SUBQ         $0x10, DI
-	JNZ          loop35
-	VXORPS       Z12, Z12, Z12
-	VXORPS       Z13, Z13, Z13
-	VXORPS       Z14, Z14, Z14
-	VXORPS       Z15, Z15, Z15
-	VSHUFPS      $0x88, Z1, Z0, Z16
-	VSHUFPS      $0xdd, Z1, Z0, Z0
-	VADDPS       Z16, Z0, Z0
-	VSHUFPS      $0x88, Z3, Z2, Z1
-	VSHUFPS      $0xdd, Z3, Z2, Z2
-	VADDPS       Z1, Z2, Z2
-	VSHUFPS      $0x88, Z5, Z4, Z1
-	VSHUFPS      $0xdd, Z5, Z4, Z4
-	VADDPS       Z1, Z4, Z4
-	VSHUFPS      $0x88, Z7, Z6, Z1
-	VSHUFPS      $0xdd, Z7, Z6, Z6
-	VADDPS       Z1, Z6, Z6
-	VSHUFPS      $0x88, Z9, Z8, Z1
-	VSHUFPS      $0xdd, Z9, Z8, Z8
-	VADDPS       Z1, Z8, Z8
-	VSHUFPS      $0x88, Z11, Z10, Z1
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VADDPS       Z1, Z10, Z10
-	VSHUFPS      $0x88, Z13, Z12, Z1
-	VSHUFPS      $0xdd, Z13, Z12, Z12
-	VADDPS       Z1, Z12, Z12
-	VSHUFPS      $0x88, Z15, Z14, Z1
-	VSHUFPS      $0xdd, Z15, Z14, Z14
-	VADDPS       Z1, Z14, Z14
-	VSHUFPS      $0x88, Z2, Z0, Z1
-	VSHUFPS      $0xdd, Z2, Z0, Z0
-	VADDPS       Z1, Z0, Z0
-	VSHUFPS      $0x88, Z6, Z4, Z1
-	VSHUFPS      $0xdd, Z6, Z4, Z4
-	VADDPS       Z1, Z4, Z4
-	VSHUFPS      $0x88, Z10, Z8, Z1
-	VSHUFPS      $0xdd, Z10, Z8, Z8
-	VADDPS       Z1, Z8, Z8
-	VSHUFPS      $0x88, Z14, Z12, Z1
-	VSHUFPS      $0xdd, Z14, Z12, Z12
-	VADDPS       Z1, Z12, Z12
-	VSHUFF32X4   $0x88, Z4, Z0, Z1
-	VSHUFF32X4   $0xdd, Z4, Z0, Z0
-	VADDPS       Z1, Z0, Z0
-	VSHUFF32X4   $0x88, Z12, Z8, Z1
-	VSHUFF32X4   $0xdd, Z12, Z8, Z8
-	VADDPS       Z1, Z8, Z8
-	VSHUFF32X4   $0x88, Z8, Z0, Z1
-	VSHUFF32X4   $0xdd, Z8, Z0, Z0
-	VADDPS       Z1, Z0, Z0
-	MOVQ         dst+0(FP), AX
-	VMOVUPS      Z0, (AX)
 	VZEROUPPER
 	RET
 

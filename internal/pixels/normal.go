@@ -1,5 +1,7 @@
 package pixels
 
+import "math"
+
 // A weighted least-squares fit has Columns columns: a constant, the templates, and last the data.
 // Its normal equations are the Entries sums of their products.
 const (
@@ -18,37 +20,41 @@ func At(i, j int) int {
 
 // Gram sets dst(i, j) = Σ weight·columnᵢ·columnⱼ.
 func (w *Window) Gram(dst *Sums) {
-	if !w.gramVector(dst) {
+	if w.finish(); !w.gramVector(dst) {
 		w.gramGo(dst)
 	}
 }
 
-// Projection is the last column of [Window.Gram]'s sums, and how the precisions now compare with the weights.
+// Projection is the last column of [Window.Gram]'s sums, for new values under the old weights.
 type Projection struct {
-	Sums      [Columns]float32
-	Precision float32 // the sum of the precisions
-	Excess    float32 // positive if a weight is above a given factor times its precision, and otherwise 0
-	_         [Strip - Columns - 2]float32
+	Sums [Columns]float32
+	Lost float32 // the weight of the cells that now have no precision; the sums mean nothing unless it is 0
+	_    [Strip - Columns - 1]float32
 }
 
-// Project makes a projection. Meanwhile it brings into the cache the raw pixels that start at ahead, which may be nil.
-func (w *Window) Project(dst *Projection, factor float32, ahead []uint16, stride int) {
-	if !w.projectVector(dst, factor, ahead, stride) {
-		w.projectGo(dst, factor)
+// Load takes new values from a frame, less an offset, and projects them. Meanwhile it brings into the cache the
+// counts that start at ahead, if there are any.
+func (w *Window) Load(dst *Projection, p *Preprocessor, raw *Raw, offset float32, ahead []uint16) {
+	values := w.planes[:len(p.noise):w.size]
+	w.source, w.offset = p, offset
+	if raw.Counts == nil || !w.projectVector(dst, p, raw, ahead) {
+		p.convertGo(values, raw, offset)
+		w.projectGo(dst)
 	}
 }
 
-func (w *Window) projectGo(dst *Projection, factor float32) {
+func (w *Window) projectGo(dst *Projection) {
 	*dst = Projection{}
 	var sums, columns [Columns]float64
-	precisions := w.Precisions().Data
 	for p, weight := range w.Weights().Data {
-		w.columns(&columns, p)
+		if w.columns(&columns, p); math.IsNaN(columns[Columns-1]) {
+			dst.Lost += weight
+			continue
+		}
 		weighted := float64(weight) * columns[Columns-1]
 		for i, column := range &columns {
 			sums[i] += weighted * column
 		}
-		dst.Precision, dst.Excess = dst.Precision+precisions[p], max(dst.Excess, weight-factor*precisions[p])
 	}
 	for i, sum := range &sums {
 		dst.Sums[i] = float32(sum)

@@ -39,7 +39,7 @@ func near(t *rapid.T, what string, got float32, want, tolerance float64) {
 	}
 }
 
-func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
+func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		bin, cells := 1+rng.IntN(2), 1+rng.IntN(40)
 		p := NewPreprocessor(bin, cells)
@@ -65,17 +65,37 @@ func TestPreprocessFollowsItsEquationAndItsTwin(t *testing.T) {
 			wantValue[i] = float64(a)*sum - float64(b)
 			wantWeight[i] = open * float64(q) / (max(wantValue[i], 0) + float64(r))
 		}
-		value, weight, twinValue, twinWeight := NewPlane(cells, cells), NewPlane(cells, cells), NewPlane(cells, cells), NewPlane(cells, cells)
-		p.Counts(value, weight, raw, stride, 7)
-		preprocessGo(&p, twinValue, twinWeight, raw, stride, float32(p.Limit)+1, 7)
-		for i := range wantValue {
-			at := i/cells*value.Stride + i%cells
-			near(t, "value", value.Data[at], wantValue[i]-7, 0.05)
-			near(t, "precision", weight.Data[at], wantWeight[i], 2*0.004*wantWeight[i]) // q and r are rounded
+		value, weight, w := NewPlane(cells, cells), NewPlane(cells, cells), randomWindow(rng, cells)
+		frame := &Raw{Counts: raw, Stride: stride}
+		p.Preprocess(value.Data, weight.Data, frame)
+		w.Weigh(w.Precisions(), 1)
+		var projection Projection
+		w.Load(&projection, &p, frame, 7, raw[rng.IntN(len(raw)):])
+		var want, size [Columns + 1]float64
+		for at, old := range w.Weights().Data {
+			x, y := at%w.stride, at/w.stride
+			if i := y*cells + x; x >= cells {
+				near(t, "precision of the padding", weight.Data[at]+w.Precisions().Data[at], 0, 0)
+			} else if near(t, "precision", weight.Data[at], wantWeight[i], 2*0.004*wantWeight[i]); wantWeight[i] > 0 { // q and r are rounded
+				near(t, "value", value.Data[at], wantValue[i], 0.05)
+				near(t, "value less the offset", w.Values().Data[at], wantValue[i]-7, 0.05)
+			}
+			near(t, "precision after the projection", w.Precisions().Data[at], float64(weight.Data[at]), 1e-4*float64(weight.Data[at]))
+			var columns [Columns]float64
+			w.columns(&columns, at)
+			for i, column := range columns {
+				term := float64(old) * column * columns[Columns-1]
+				want[i], size[i] = want[i]+term, size[i]+math.Abs(term)
+			}
+			if w.Values().Data[at] == 0 && weight.Data[at] == 0 {
+				want[Columns] += float64(old)
+			}
 		}
-		for i, w := range twinWeight.Data { // the padding too
-			near(t, "value beside the twin's", value.Data[i], float64(twinValue.Data[i]), 0.05)
-			near(t, "precision beside the twin's", weight.Data[i], float64(w), 1e-4*float64(w))
+		near(t, "weight that was lost", projection.Lost, want[Columns], 1e-5*want[Columns])
+		for i, sum := range projection.Sums {
+			if projection.Lost == 0 {
+				near(t, "projection", sum, want[i], 1e-5*size[i])
+			}
 		}
 	})
 }
@@ -88,7 +108,7 @@ func TestValuesThatAreNotFiniteHaveNoWeight(t *testing.T) {
 	raw := make([]float32, 4*Strip)
 	copy(raw, []float32{2, float32(math.NaN()), float32(math.Inf(-1)), 3e38})
 	value, weight := NewPlane(4, 4), NewPlane(4, 4)
-	p.Values(value, weight, raw, Strip, math.MaxFloat32, 0)
+	p.Preprocess(value.Data, weight.Data, &Raw{Values: raw, Stride: Strip, FullScale: math.MaxFloat32})
 	if !slices.Equal(value.Row(0, 4), []float32{2, 0, 0, 0}) || !slices.Equal(weight.Row(0, 4), []float32{2, 0, 0, 0}) {
 		t.Errorf("values %v, precisions %v", value.Row(0, 4), weight.Row(0, 4))
 	}
@@ -207,24 +227,16 @@ func TestGramAndSolverGiveWeightedLeastSquares(t *testing.T) {
 			}
 		}
 		solver.Solve()
-		var projection, twinProjection Projection
-		for _, factor := range []float32{2, 0.7} { // the factors on the precisions lie between 0.5 and 1.5
-			w.Project(&projection, factor, nil, 0)
-			w.projectGo(&twinProjection, factor)
-			near(t, "sum of precisions", projection.Precision, float64(twinProjection.Precision), 1e-2)
-			for i, sum := range projection.Sums {
-				near(t, "projection", sum, normal.At(i, terms), 1e-3)
-			}
-			if (projection.Excess > 0) != (factor < 1) {
-				t.Fatalf("the excess over %g times the precisions is %g", factor, projection.Excess)
-			}
+		var right [Columns]float32
+		for i := range right {
+			right[i] = float32(normal.At(i, terms))
 		}
 		var applied Coefficients
-		solutions[lane].Apply(&applied, &projection.Sums)
+		solutions[lane].Apply(&applied, &right)
 		own, chi2 := solutions[lane].Own()
 		for i := range terms {
 			near(t, "coefficient", own[i], solution.AtVec(i), 1e-5)
-			near(t, "coefficient of the projection", applied[i], solution.AtVec(i), 1e-5)
+			near(t, "coefficient from the inverse", applied[i], solution.AtVec(i), 1e-5)
 			for j := range terms {
 				near(t, "sum", sums[At(i, j)], normal.At(i, j), 1e-3)
 				near(t, "inverse", solutions[lane].Inverse(i, j), inverse.At(i, j), 1e-6)

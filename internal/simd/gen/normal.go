@@ -1,8 +1,6 @@
 package main
 
 import (
-	"slices"
-
 	. "github.com/mmcloughlin/avo/build"   //nolint:staticcheck // assembly reads best without a prefix
 	. "github.com/mmcloughlin/avo/operand" //nolint:staticcheck // as above
 	"github.com/mmcloughlin/avo/reg"
@@ -19,8 +17,8 @@ func packed(i, j int) int {
 
 // The planes of a pixels.Window that hold float32, and the bytes of a strip of all its templates.
 const (
-	values, precisions, weights = 0, 1, 2
-	templateStrip               = 2 * stripWidth * (columns - 2)
+	values, weights = 0, 1
+	templateStrip   = 2 * stripWidth * (columns - 2)
 )
 
 // cells is one vector of a window's cells.
@@ -33,7 +31,7 @@ type cells struct {
 
 func (c cells) plane(i int) Mem {
 	at := Mem{Base: c.planes, Disp: 4 * c.lane}
-	return []Mem{at, at.Idx(c.size, 4), at.Idx(c.size, 8)}[i]
+	return []Mem{at, at.Idx(c.size, 4)}[i]
 }
 
 // column loads a template or, as the last column, the values.
@@ -65,35 +63,6 @@ func (w width) zeros(count int) []reg.VecVirtual {
 		sums[i] = w.zero()
 	}
 	return sums
-}
-
-// project emits the twin of pixels.projectGo. Meanwhile it fetches the next window's raw pixels, whose rows lie too
-// far apart for the processor to foresee.
-func (w width) project() {
-	w.begin("project", "func(dst, planes *float32, templates *uint16, size int, factor float32, raw *uint16, rawStride int)")
-	raw, rawStride := integer("raw"), integer("rawStride")
-	sums, factor := w.zeros(columns+2), w.scalar("factor")
-	w.walk(func(c cells) {
-		weight, weighted := w.load(c.plane(weights)), w.vector()
-		VMULPS(c.plane(values), weight, weighted)
-		VADDPS(c.plane(precisions), sums[columns], sums[columns])
-		VFNMADD231PS(c.plane(precisions), factor, weight)
-		VMAXPS(weight, sums[columns+1], sums[columns+1])
-		VADDPS(weighted, sums[0], sums[0])
-		for k := 1; k < columns; k++ {
-			VFMADD231PS(c.column(k), weighted, sums[k])
-		}
-		for range 2 * w.lanes / stripWidth {
-			PREFETCHT0(Mem{Base: raw})
-			PREFETCHT0(Mem{Base: raw, Disp: 63})
-			LEAQ(Mem{Base: raw}.Idx(rawStride, 2), raw)
-		}
-	})
-	for first := 0; first < len(sums); first += w.lanes {
-		group := sums[first:min(first+w.lanes, len(sums))]
-		VMOVUPS(w.totals(slices.Concat(group, w.zeros(w.lanes-len(group)))), Mem{Base: integer("dst"), Disp: 4 * first})
-	}
-	w.end()
 }
 
 // gram emits the twin of pixels.gramGo. Each pass over the window makes one vector of sums.

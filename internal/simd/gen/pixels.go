@@ -13,15 +13,17 @@ const stripWidth = 16
 
 func init() {
 	kernels["pixels"] = func(w width) {
-		w.preprocess(1)
-		w.preprocess(2)
+		for bin := 1; bin <= 2; bin++ {
+			w.convert(bin)
+			w.project(bin)
+		}
+		w.precisions()
 		w.correlate()
 		w.narrow()
 		w.templates()
 		w.subtract()
 		w.weigh()
 		w.gram()
-		w.project()
 		w.solve()
 		w.apply()
 	}
@@ -48,57 +50,6 @@ func argument(name string) Mem {
 }
 
 func (w width) scalar(name string) reg.VecVirtual { return w.broadcast(argument(name)) }
-
-// preprocess emits the twin of pixels.preprocessGo. One 32-bit lane holds a cell's pixels of one raw row.
-func (w width) preprocess(bin int) {
-	w.begin(fmt.Sprintf("preprocess%d", bin),
-		"func(value, weight *float32, stride int, raw *uint16, rawStride int, terms *uint32, rows int, limits uint32, offset float32)")
-	value, weight, stride, raw, rawStride := integer("value"), integer("weight"), integer("stride"), integer("raw"), integer("rawStride")
-	terms, rows := integer("terms"), integer("rows")
-	limit, low, one := w.constant(Load(Param("limits"), GP32())), w.constant(pattern(0xffff)), w.constant(pattern(1))
-	offset, zero := w.scalar("offset"), w.zero()
-	Label("row")
-	for lane := 0; lane < stripWidth; lane += w.lanes {
-		sum, over, from := w.vector(), w.vector(), Mem{Base: raw, Disp: 2 * bin * lane}
-		if bin == 1 {
-			VPMOVZXWD(from, sum)
-			VPSUBUSW(limit, sum, over)
-		} else {
-			first, second := w.load(from), w.load(from.Idx(rawStride, 2))
-			VPMAXUW(first, second, over)
-			VPSUBUSW(limit, over, over)
-			VANDPS(low, first, sum)
-			VPSRLD(U8(16), first, first)
-			VPADDD(first, sum, sum)
-			VANDPS(low, second, first)
-			VPSRLD(U8(16), second, second)
-			VPADDD(first, second, second)
-			VPADDD(second, sum, sum)
-		}
-		VPMINUD(one, over, over)
-		VPSUBD(one, over, over) // all ones unless a pixel is saturated
-		term := func(i int) Mem { return Mem{Base: terms, Disp: 4 * (i*stripWidth + lane)} }
-		VCVTDQ2PS(sum, sum)
-		VFMSUB213PS(term(1), w.load(term(0)), sum)
-		precision, r, variance := w.load(term(2)), w.vector(), w.vector()
-		VPSLLD(U8(16), precision, r)
-		VANDNPS(precision, low, precision)
-		VMAXPS(zero, sum, variance)
-		VADDPS(r, variance, variance)
-		VDIVPS(variance, precision, precision)
-		VANDPS(over, precision, precision)
-		VSUBPS(offset, sum, sum)
-		VMOVUPS(sum, Mem{Base: value, Disp: 4 * lane})
-		VMOVUPS(precision, Mem{Base: weight, Disp: 4 * lane})
-	}
-	LEAQ(Mem{Base: value}.Idx(stride, 4), value)
-	LEAQ(Mem{Base: weight}.Idx(stride, 4), weight)
-	LEAQ(Mem{Base: raw}.Idx(rawStride, uint8(2*bin)), raw)
-	ADDQ(U32(4*3*stripWidth), terms)
-	DECQ(rows)
-	JNZ(LabelRef("row"))
-	w.end()
-}
 
 // correlate emits the twin of pixels.correlateGo for one strip. Strides and steps are in bytes.
 // It takes rows in blocks that keep eight sums in flight, then four, and the remainder one by one.
