@@ -14,7 +14,7 @@ import (
 
 const (
 	learningMemory    = 4000 // frames
-	refitPeriod       = 512  // frames; twice that once the memory is full, while the model is in use
+	refitPeriod       = 512  // frames; once the memory is full twice that, or four times while the model is in use
 	shrinkage         = 1000 // the ridge, in frames' worth of the slopes' step
 	predictiveDamping = 0.07 // prediction raises the gain at high frequencies, so it needs more damping
 	longestGap        = 2    // frames without most of the slopes that prediction bridges
@@ -157,6 +157,8 @@ func (l *predictive) learn() {
 		l.caution *= 0.97
 		l.due = l.learner.Seen + min(l.learner.Seen, refitPeriod)
 		if l.learner.Seen > learningMemory && l.predicting {
+			l.due += 3 * refitPeriod
+		} else if l.learner.Seen > learningMemory {
 			l.due += refitPeriod
 		}
 	}

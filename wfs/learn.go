@@ -60,13 +60,13 @@ func (s *Scene) learn() {
 		s.applyEvidence(float32(math.Exp(-seen / r.adaptMemory())))
 		s.holdPosition()
 		r.publish()
-		s.render(&r.views[0])
+		s.render(&r.views[0], oddModes)
 	}
-	// The partly lit lenslets take turns, and lag by up to two cycles.
+	// The partly lit lenslets take turns, and lag by up to two cycles. Their odd modes, which matter less, lag by eight.
 	partial := r.views[1:]
 	for range (len(partial) + 2*cycle - 1) / (2 * cycle) {
 		if r.turn = (r.turn + 1) % len(partial); partial[r.turn].epoch != r.epoch {
-			s.render(&partial[r.turn])
+			s.render(&partial[r.turn], 1)
 		}
 	}
 }
@@ -81,13 +81,7 @@ func (s *Scene) gather(sub *subImage) {
 	e, f, n := &s.reference.evidence, &sub.fit, s.cells
 	sub.residual(s.spare, firstOddColumn)
 	trust := f.scale() * s.whitening / f.misfit
-	for y := range n {
-		residuals, gradient, precision := s.spare.Row(y, n), e.bordered[0].From(border, y).Data[:n], e.bordered[1].From(border, y).Data[:n]
-		for x, weight := range sub.Precisions().Row(y, n) {
-			weight *= trust
-			gradient[x], precision[x] = weight*(residuals[x]-f.coefficients[constantColumn]), weight*f.scale()
-		}
-	}
+	pixels.Multiply(e.bordered[0].From(border, 0), sub.Precisions(), s.spare, n, trust)
 	// Taps that sharpen amplify the finest detail, so their adjoint would make it overshoot and grow without
 	// bound. Such a residual goes back through an equal blur instead.
 	level := max(sub.level, 2*sharpLevels-sub.level)
@@ -97,6 +91,7 @@ func (s *Scene) gather(sub *subImage) {
 		return e.rows, pixels.Line(alongY, e.rows.Stride)
 	}
 	left, bottom, side := s.reach+sub.x.whole, s.reach+sub.y.whole, n+border
+	pixels.Multiply(e.bordered[1].From(border, 0), sub.Precisions(), pixels.Plane{Data: s.reference.ones}, n, trust*f.scale())
 	from, filter := spread(e.bordered[1], tx.spread[:], ty.spread[:])
 	pixels.CorrelateAdd(e.precision.From(left, bottom), from, side, side, filter)
 	if from, filter = spread(e.bordered[0], tx.reversed[:], ty.reversed[:]); sub.view != &s.reference.views[0] {

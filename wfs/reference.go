@@ -12,6 +12,7 @@ type lensletView struct {
 	optics lensletOptics
 	planes [1 + oddModes]pixels.Halves
 	epoch  int // of the image from which the planes were made
+	turn   int // the odd mode that was made last
 }
 
 // reference is the common image R, with zero mean and unit rms, on a grid of cells. A window whose image
@@ -47,14 +48,14 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 		layout: l, padded: pixels.NewPlane(l.side+2*opticsHalf, l.side+2*opticsHalf+1),
 		information: plane(), confidence: plane(), overlap: pixels.NewPlane(2*l.reach+1, 2*l.reach+1),
 		visits: pixels.NewPlane(l.side+l.cells, l.side+l.cells+1), scratch: pixels.NewPlane(l.side, l.side+l.cells),
-		evidence: newEvidence(l), ones: slices.Repeat([]float32{1}, l.cells),
+		evidence: newEvidence(l), ones: slices.Repeat([]float32{1}, l.stride),
 	}
 	if !(memory > 0) {
 		memory = defaultMemory
 	}
 	r.memory, r.longestMemory = memory, memory
 	r.image, r.powers = r.padded.From(opticsHalf, opticsHalf), [3]pixels.Plane{r.confidence, plane(), plane()}
-	r.interior = slices.Clone(r.ones)
+	r.interior = slices.Clone(r.ones[:l.cells])
 	for _, o := range optics {
 		view := lensletView{optics: o}
 		for i := range view.planes {
@@ -127,7 +128,7 @@ func (r *reference) publish() {
 	}
 	r.epoch++
 	r.repeatEdges(opticsHalf, opticsHalf, r.side)
-	r.boxSum(r.overlap, r.confidence.From(tapsHalf, tapsHalf), 2*r.reach+1, r.ones)
+	r.boxSum(r.overlap, r.confidence.From(tapsHalf, tapsHalf), 2*r.reach+1, r.ones[:r.cells])
 }
 
 // repeatEdges fills the padded image outside a square with the square's nearest values.
@@ -149,25 +150,26 @@ func (r *reference) repeatEdges(left, bottom, side int) {
 	}
 }
 
-// render makes a view's planes from the present image.
-func (s *Scene) render(view *lensletView) {
-	r, planes := &s.reference, view.planes[:]
-	if !s.knowsOptics {
-		planes = planes[:1]
+// render makes a view from the present image, with so many of its odd modes, which take turns.
+func (s *Scene) render(view *lensletView, modes int) {
+	r := &s.reference
+	filter := func(i int) {
+		pixels.Correlate(r.scratch, r.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
+		view.planes[i].Set(r.scratch)
 	}
-	for i, plane := range planes {
-		if i == 0 && view == &r.views[0] { // a full lenslet shows the image as it is
-			plane.Set(r.image)
-		} else {
-			pixels.Correlate(r.scratch, r.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
-			plane.Set(r.scratch)
-		}
+	if view.epoch = r.epoch; view == &r.views[0] { // a full lenslet shows the image as it is
+		view.planes[0].Set(r.image)
+	} else {
+		filter(0)
 	}
-	view.epoch = s.reference.epoch
+	for ; modes > 0 && s.knowsOptics; modes-- {
+		view.turn = (view.turn + 1) % oddModes
+		filter(1 + view.turn)
+	}
 }
 
 func (s *Scene) renderAll() {
 	for i := range s.reference.views {
-		s.render(&s.reference.views[i])
+		s.render(&s.reference.views[i], oddModes)
 	}
 }

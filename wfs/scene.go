@@ -11,18 +11,6 @@ const (
 	surprise = 3 // a misfit this many times the usual one prompts a look for outliers, and a search
 )
 
-// linearity says how far from its templates an image may be, before they are made anew.
-type linearity struct {
-	shift  float32 // in units of the image's detail, √(b₀ + b)
-	levels int     // of blur
-}
-
-var (
-	betweenFrames = linearity{0.22, 2} // where time is cheaper
-	withinFrame   = linearity{0.48, 4}
-	whileRough    = linearity{0.8, 7} // see linearEnough
-)
-
 // Scene is the sensor for extended scenes. It fits every sub-image with one common reference image, which
 // it learns from the sub-images themselves. A scene has no absolute position, so the slopes' mean over
 // the sub-apertures is zero in the frame from which the reference starts.
@@ -114,7 +102,9 @@ func (s *Scene) report(dst *Measurement, from, to int) {
 			quality = sub.fit.quality
 		}
 		shift := sub.position.times(s.bin).minus(s.windows.all[i].centre).minus(s.reference.origin)
-		dst.store(i, shift, s.covariance(sub).times(s.bin*s.bin), sub.mean+sub.fit.level, quality)
+		c := s.covariance(sub)
+		sub.rough = s.isRough(c)
+		dst.store(i, shift, c.times(s.bin*s.bin), sub.mean+sub.fit.level, quality)
 	}
 }
 
@@ -179,7 +169,7 @@ func (s *Scene) improve(sub *subImage, position vector, blur float32) bool {
 		sub.cleaned = true
 		return true
 	}
-	if f.matches && !s.linearEnough(sub, position, blur) {
+	if f.matches && !s.linearNear(sub, position, blur, &withinFrame) {
 		s.linearise(sub, position, blur)
 		return true
 	}
@@ -199,23 +189,6 @@ func (s *Scene) estimate(sub *subImage) (position vector, blur float32) {
 	width := s.taps.detail + blur
 	position = sub.at.plus(sub.fit.shift.within(1.2 * sqrt(width))).within(float32(s.reach))
 	return position, clamp(blur+clamp(sub.fit.blur, -0.5*width, width), s.taps.blur[0], s.taps.blur[blurLevels-1])
-}
-
-// linearNear reports whether a position and a blur are within these limits of the templates.
-func (s *Scene) linearNear(sub *subImage, position vector, blur float32, limit linearity) bool {
-	shift, width := position.minus(sub.at), s.taps.detail+s.taps.blur[sub.level]
-	return shift.dot(shift) <= limit.shift*limit.shift*width && s.taps.within(blur, sub.level, limit.levels)
-}
-
-// linearEnough reports whether a fit needs no new templates. A long step errs by some 0.01 cell, which a rough
-// measurement does not notice. But where cells oversample the scene, the reference's noise makes it fall short.
-func (s *Scene) linearEnough(sub *subImage, position vector, blur float32) bool {
-	const rough = 0.02 // cells rms
-	if s.linearNear(sub, position, blur, withinFrame) {
-		return true
-	}
-	c := s.covariance(sub)
-	return s.taps.detail <= 1 && c.xx+c.yy > 2*rough*rough && s.linearNear(sub, position, blur, whileRough)
 }
 
 // settle accepts the last fit, or leaves the sub-image lost at its predicted position.

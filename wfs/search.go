@@ -63,8 +63,7 @@ func (s *Scene) dropOutliers(sub *subImage) bool {
 	weights, squares := sub.Precisions().Data, s.spare.Data
 	var sum float32
 	for i, weight := range sub.Weights().Data {
-		e := squares[i] - sub.fit.coefficients[constantColumn]
-		squares[i] = weight * e * e
+		squares[i] *= weight * squares[i]
 		sum += sqrt(squares[i])
 	}
 	sigma := 1.25 * sum / (sub.fit.freedom + terms) // from the mean absolute residual, which outliers sway little

@@ -40,6 +40,7 @@ type subImage struct {
 	misfit   float32           // usual χ² per degree of freedom
 	odd      [oddModes]float32 // amplitudes
 	tracked  bool
+	rough    bool // whether its last measurement was
 
 	projection        pixels.Projection
 	equations         equations
@@ -88,9 +89,9 @@ func (s *Scene) confidence(sub *subImage) pixels.Plane {
 	return s.reference.confidence.From(s.margin+sub.x.whole, s.margin+sub.y.whole)
 }
 
-// residual sets dst to the values less the first count terms of the fit, apart from its constant.
+// residual sets dst to the values less the first count terms of the fit.
 func (sub *subImage) residual(dst pixels.Plane, count int) {
-	var factors [pixels.Templates]float32
-	copy(factors[:], sub.fit.coefficients[imageColumn:count])
+	factors := sub.fit.coefficients
+	clear(factors[count:])
 	sub.Subtract(dst.Data, &factors)
 }

@@ -38,7 +38,7 @@ func (s *Scene) predict(from, to int) {
 			sub.position = sub.position.plus(home.minus(sub.position).times(0.1))
 			sub.blur *= 0.9
 		}
-		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, betweenFrames) {
+		if sub.epoch != sub.view.epoch || !s.linearNear(sub, sub.position, sub.blur, &betweenFrames) {
 			s.linearise(sub, sub.position, sub.blur)
 		}
 		const renewal = 8 // frames for which equations may serve

@@ -45,17 +45,20 @@ func (c *Cholesky) Factor() {
 	}
 }
 
-// FactorPanel does the share of factoring that lies in the 16 rows from i on and in columns from to to - 1,
-// which are multiples of 8. The rows above and the columns before must be done. The panel's columns before
-// zeros, a multiple of 8 too, are known to be zero.
-func (c *Cholesky) FactorPanel(i, from, to, zeros int) {
-	for j := max(from, zeros); j < min(to, c.Cols, i+lanes); j += tile {
+// FactorPanels does the share of factoring that lies in some panels of 16 rows from row i on, and in columns from
+// to to - 1, which are multiples of 8. The rows above and the columns before must be done. The panels' columns
+// before zeros, a multiple of 8 too, are known to be zero.
+func (c *Cholesky) FactorPanels(i, panels, from, to, zeros int) {
+	end := i + panels*lanes
+	for j := max(from, zeros); j < min(to, c.Cols, end); j += tile {
+		first := max(i, j&^(lanes-1))
+		panels := (end - first) / lanes
 		if j >= i {
-			c.factorDiagonal(j, 1)
+			c.factorDiagonal(j, panels)
 		} else if j > zeros {
-			tileSub(c.panel(i, j), c.panel(i, zeros), c.panel(j, zeros), j-zeros, 1, 0, 0)
+			tileSub(c.panel(i, j), c.panel(i, zeros), c.panel(j, zeros), j-zeros, panels, c.stride, c.stride)
 		}
-		tileSolve(c.panel(i, j), c.unit(j), c.scale[j:], 1, 0)
+		tileSolve(c.panel(first, j), c.unit(j), c.scale[j:], panels, c.stride)
 	}
 }
 

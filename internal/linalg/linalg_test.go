@@ -132,8 +132,8 @@ func TestKernelsMatchTwinsAndGonum(t *testing.T) {
 					system.Add(i, i, 2)
 				}
 				for i := 0; inPanels && i < rows; i += lanes {
-					system.FactorPanel(i, 0, 24, 0)
-					system.FactorPanel(i, 24, rows, 0)
+					system.FactorPanels(i, 1, 0, 24, 0)
+					system.FactorPanels(i, 1, 24, rows, 0)
 				}
 				if inPanels {
 					system.Solve(dst)

@@ -94,7 +94,7 @@ func (w *Window) projectVector(dst *Projection, p *Preprocessor, raw *Raw, ahead
 	return true
 }
 
-func (w *Window) subtractVector(dst []float32, factors *[Templates]float32) bool {
+func (w *Window) subtractVector(dst []float32, factors *Coefficients) bool {
 	switch simd.Active() {
 	case simd.AVX512:
 		subtractAVX512(&dst[0], &w.planes[0], &w.templates[0], w.size, &factors[0])
@@ -106,12 +106,12 @@ func (w *Window) subtractVector(dst []float32, factors *[Templates]float32) bool
 	return true
 }
 
-func weighVector(dst, precisions, trust Plane, rows int, factor float32) bool {
+func multiplyVector(dst, a, b Plane, rows int, factor float32) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		weighAVX512(&dst.Data[0], &precisions.Data[0], dst.Stride, &trust.Data[0], trust.Stride, rows, factor)
+		multiplyAVX512(&dst.Data[0], 4*dst.Stride, &a.Data[0], 4*a.Stride, &b.Data[0], 4*b.Stride, rows, factor)
 	case simd.AVX2:
-		weighAVX2(&dst.Data[0], &precisions.Data[0], dst.Stride, &trust.Data[0], trust.Stride, rows, factor)
+		multiplyAVX2(&dst.Data[0], 4*dst.Stride, &a.Data[0], 4*a.Stride, &b.Data[0], 4*b.Stride, rows, factor)
 	default:
 		return false
 	}

@@ -7,8 +7,8 @@ func (*Preprocessor) precisionsVector(_, _ []float32, _ float32) bool         { 
 func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool            { return false }
 func (*Window) gramVector(*Sums) bool                                         { return false }
 func (*Window) projectVector(*Projection, *Preprocessor, *Raw, []uint16) bool { return false }
-func (*Window) subtractVector([]float32, *[Templates]float32) bool            { return false }
-func weighVector(_, _, _ Plane, _ int, _ float32) bool                        { return false }
+func (*Window) subtractVector([]float32, *Coefficients) bool                  { return false }
+func multiplyVector(_, _, _ Plane, _ int, _ float32) bool                     { return false }
 func (*Solver) solveVector() bool                                             { return false }
 func (*Solution) applyVector(*Coefficients, *[Columns]float32) bool           { return false }
 func narrowVector([]uint16, []float32, float32) bool                          { return false }

@@ -38,7 +38,7 @@ func separable9AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows in
 func subtractAVX2(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
 
 //go:noescape
-func weighAVX2(dst *float32, precisions *float32, stride int, trust *float32, trustStride int, rows int, factor float32)
+func multiplyAVX2(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride int, rows int, factor float32)
 
 //go:noescape
 func gramAVX2(dst *float32, planes *float32, templates *uint16, size int)
@@ -83,7 +83,7 @@ func separable9AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows 
 func subtractAVX512(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
 
 //go:noescape
-func weighAVX512(dst *float32, precisions *float32, stride int, trust *float32, trustStride int, rows int, factor float32)
+func multiplyAVX512(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride int, rows int, factor float32)
 
 //go:noescape
 func gramAVX512(dst *float32, planes *float32, templates *uint16, size int)

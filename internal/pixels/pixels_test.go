@@ -157,12 +157,12 @@ func (w *Window) template(i, x, y int) float64 {
 
 func TestSubtractLeavesTheResiduals(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
-		w, factors := randomWindow(rng, 1+rng.IntN(40)), (*[Templates]float32)(random(rng, Templates))
+		w, factors := randomWindow(rng, 1+rng.IntN(40)), (*Coefficients)(random(rng, Strip))
 		rest := make([]float32, w.size)
 		w.Subtract(rest, factors)
 		for p, got := range rest {
-			want := float64(w.Values().Data[p])
-			for i, factor := range factors {
+			want := float64(w.Values().Data[p]) - float64(factors[0])
+			for i, factor := range factors[1:][:Templates] {
 				want -= float64(factor) * w.template(i, p%w.stride, p/w.stride)
 			}
 			near(t, "residual", got, want, 1e-5)

@@ -73,39 +73,24 @@ func (w *Window) columns(dst *[Columns]float64, cell int) {
 
 // Weigh sets each weight to factor·trust·precision.
 func (w *Window) Weigh(trust Plane, factor float32) {
-	_ = trust.Data[(w.side-1)*trust.Stride+w.stride-1]
-	for left := 0; left < w.side; left += Strip {
-		dst, precisions, trust := w.Weights().From(left, 0), w.Precisions().From(left, 0), trust.From(left, 0)
-		if !weighVector(dst, precisions, trust, w.side, factor) {
-			weighGo(dst, precisions, trust, w.side, factor)
-		}
-	}
+	Multiply(w.Weights(), trust, w.Precisions(), w.side, factor)
 }
 
-func weighGo(dst, precisions, trust Plane, rows int, factor float32) {
-	for y := range rows {
-		to, from := dst.Row(y, Strip), precisions.Row(y, Strip)
-		for x, share := range trust.Row(y, Strip) {
-			to[x] = factor * share * from[x]
-		}
-	}
-}
-
-// Subtract sets dst to the values less a multiple of each template.
-func (w *Window) Subtract(dst []float32, factors *[Templates]float32) {
+// Subtract sets dst to the values less a multiple of each other column.
+func (w *Window) Subtract(dst []float32, factors *Coefficients) {
 	w.finish()
 	if dst = dst[:w.size]; !w.subtractVector(dst, factors) {
 		w.subtractGo(dst, factors)
 	}
 }
 
-func (w *Window) subtractGo(dst []float32, factors *[Templates]float32) {
+func (w *Window) subtractGo(dst []float32, factors *Coefficients) {
 	var columns [Columns]float64
 	for cell := range dst {
 		w.columns(&columns, cell)
 		rest := columns[Columns-1]
-		for i, factor := range factors {
-			rest -= float64(factor) * columns[1+i]
+		for i, factor := range factors[:Columns-1] {
+			rest -= float64(factor) * columns[i]
 		}
 		dst[cell] = float32(rest)
 	}

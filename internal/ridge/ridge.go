@@ -56,20 +56,22 @@ func New(inputs, outputs int, memory float64) *Learner {
 	return l
 }
 
+// planFactoring takes several panels together, so that L is read from memory once for them all.
 func (l *Learner) planFactoring(rows int) {
-	for i := 0; i < l.work.Rows; i += panel {
-		zeros := max(i-rows, 0)
-		if i >= rows {
-			view := l.work.Slice(i, i+panel)
+	const together = 4 * panel
+	for i := 0; i < l.work.Rows; i += together {
+		zeros, end := max(i-rows, 0), min(i+together, l.work.Rows)
+		for unit := max(i, rows); unit < end; unit += panel {
+			view := l.work.Slice(unit, unit+panel)
 			l.plan(panel*l.inputs, func() {
 				clear(view.Data())
 				for k := range panel {
-					view.Set(k, zeros+k, 1)
+					view.Set(k, unit-rows+k, 1)
 				}
 			})
 		}
-		for j := zeros; j < min(i+panel, l.inputs); j += panel {
-			l.plan(panel*panel*(j-zeros+2*panel), func() { l.work.FactorPanel(i, j, j+panel, zeros) })
+		for j := zeros; j < min(end, l.inputs); j += panel {
+			l.plan((end-max(i, j))*panel*(j-zeros+2*panel), func() { l.work.FactorPanels(i, (end-i)/panel, j, j+panel, zeros) })
 		}
 	}
 }

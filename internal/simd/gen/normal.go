@@ -102,8 +102,9 @@ func (w width) subtract() {
 	dst, factors := integer("dst"), integer("factors")
 	w.walk(func(c cells) {
 		rest := c.column(columns - 1)
+		VSUBPS(w.broadcast(Mem{Base: factors}), rest, rest)
 		for k := 1; k < columns-1; k++ {
-			VFNMADD231PS(c.column(k), w.broadcast(Mem{Base: factors, Disp: 4 * (k - 1)}), rest)
+			VFNMADD231PS(c.column(k), w.broadcast(Mem{Base: factors, Disp: 4 * k}), rest)
 		}
 		VMOVUPS(rest, Mem{Base: dst})
 		ADDQ(U8(4*w.lanes), dst)
@@ -111,21 +112,21 @@ func (w width) subtract() {
 	w.end()
 }
 
-// weigh emits the twin of pixels.weighGo for one strip.
-func (w width) weigh() {
-	w.begin("weigh", "func(dst, precisions *float32, stride int, trust *float32, trustStride, rows int, factor float32)")
-	dst, from, stride, trust, trustStride := integer("dst"), integer("precisions"), integer("stride"), integer("trust"), integer("trustStride")
+// multiply emits the twin of pixels.multiplyGo for one strip.
+func (w width) multiply() {
+	w.begin("multiply", "func(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride, rows int, factor float32)")
+	planes := map[string]reg.Register{"dst": integer("dst"), "a": integer("a"), "b": integer("b")}
 	rows, factor := integer("rows"), w.scalar("factor")
 	Label("row")
 	for at := 0; at < 4*stripWidth; at += 4 * w.lanes {
 		product := w.vector()
-		VMULPS(Mem{Base: trust, Disp: at}, factor, product)
-		VMULPS(Mem{Base: from, Disp: at}, product, product)
-		VMOVUPS(product, Mem{Base: dst, Disp: at})
+		VMULPS(Mem{Base: planes["a"], Disp: at}, factor, product)
+		VMULPS(Mem{Base: planes["b"], Disp: at}, product, product)
+		VMOVUPS(product, Mem{Base: planes["dst"], Disp: at})
 	}
-	LEAQ(Mem{Base: dst}.Idx(stride, 4), dst)
-	LEAQ(Mem{Base: from}.Idx(stride, 4), from)
-	LEAQ(Mem{Base: trust}.Idx(trustStride, 4), trust)
+	for _, name := range []string{"dst", "a", "b"} {
+		ADDQ(argument(name+"Stride"), planes[name])
+	}
 	DECQ(rows)
 	JNZ(LabelRef("row"))
 	w.end()

@@ -22,7 +22,7 @@ func init() {
 		w.narrow()
 		w.templates()
 		w.subtract()
-		w.weigh()
+		w.multiply()
 		w.gram()
 		w.solve()
 		w.apply()
