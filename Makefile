@@ -3,7 +3,7 @@ LINT := $(CURDIR)/.tools/golangci-lint-$(LINT_VERSION)
 PREFIX ?= /usr/local
 GENERATOR := internal/simd/gen
 
-.PHONY: build test tools lint check-generated cross generate bench install dist
+.PHONY: build test tools judges lint check-generated cross generate bench install dist
 
 build:
 	go build -o bin/ ./cmd/aocal ./cmd/aoloop ./cmd/aoreplay
@@ -11,7 +11,10 @@ build:
 test: tools lint check-generated cross
 	go test -count=1 -timeout 14m ./...
 
-tools: $(LINT)
+tools:
+	$(MAKE) -j2 $(LINT) judges
+
+judges:
 	scripts/install-test-tools
 
 $(LINT):
@@ -36,8 +39,7 @@ cross:
 	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 go build ./...
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build ./...
 
-bench: build
-	scripts/install-test-tools
+bench: build judges
 	scripts/bench
 	scripts/bench-batch
 
