@@ -14,6 +14,7 @@ import (
 	cameras "github.com/aokit/aokit/cmd/internal/devices"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/histogram"
+	"github.com/aokit/aokit/internal/realtime"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/sim"
 	"github.com/aokit/aokit/telemetry"
@@ -57,7 +58,7 @@ func record(ctx context.Context, call *command.Call, l *loop.Loop, devices instr
 	if what.options != nil {
 		claimThread(call)
 	}
-	state := telemetry.Open
+	state, thread := telemetry.Open, new(realtime.Yielder)
 	each := func(row *telemetry.Row) {
 		if row.Alarm || row.State != state && (l.Reason() != "" || sums.reason != "") {
 			select {
@@ -76,6 +77,7 @@ func record(ctx context.Context, call *command.Call, l *loop.Loop, devices instr
 		if what.observe != nil {
 			what.observe(row)
 		}
+		thread.Idle()
 	}
 	for {
 		if err = l.Run(ctx, max(what.frames-int(sums.frames), 0), each); err != nil {

@@ -43,3 +43,15 @@ func SleepUntil(due time.Time) {
 		_, _ = unix.Select(0, nil, nil, nil, &nap)
 	}
 }
+
+// Yielder passes a claimed thread through Go's scheduler while it has nothing to do. Otherwise the runtime would
+// preempt it every 10 ms, usually in the middle of a frame.
+type Yielder struct{ last time.Time }
+
+// Idle is called when a frame's work is done.
+func (y *Yielder) Idle() {
+	if time.Since(y.last) > 7*time.Millisecond {
+		runtime.Gosched()
+		y.last = time.Now()
+	}
+}

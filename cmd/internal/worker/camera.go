@@ -68,7 +68,7 @@ func (c *camera) publish(frame instrument.Frame) error {
 func (c *camera) serve(l *launch) error {
 	history, answer := c.site.Applied(), make([]byte, c.site.AppliedShape().Size())
 	defer func() { _ = history.Close() }()
-	for {
+	for thread := new(realtime.Yielder); ; thread.Idle() {
 		frame, err := c.Acquire(l.ctx)
 		if errors.Is(err, devices.ErrTimeout) {
 			continue // the stages after this one have their own patience

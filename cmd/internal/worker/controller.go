@@ -14,6 +14,7 @@ import (
 	"github.com/aokit/aokit/control"
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/internal/product"
+	"github.com/aokit/aokit/internal/realtime"
 	"github.com/aokit/aokit/internal/stage"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/telemetry"
@@ -100,6 +101,7 @@ func (w *Worker) control(l *launch, thread Role, source stage.Source, driver sta
 // run outlives a camera that falls silent.
 func (w *Worker) run(l *launch, c *controlling) error {
 	told, recloses := false, w.Instrument.Safety.RecloseFrames > 0
+	var thread realtime.Yielder
 	each := func(row *telemetry.Row) {
 		told = false
 		w.collector.Idle.Store(row.State == telemetry.Open && (!recloses || c.loop.Reason() == ""))
@@ -107,6 +109,7 @@ func (w *Worker) run(l *launch, c *controlling) error {
 			Response: float32(c.mirror.sent.Sub(row.Time)) / float32(time.Microsecond),
 			R0:       float32(control.StatusOf(c.loop.Controller()).R0), Changes: c.changes, Reason: c.loop.Reason(),
 		})
+		thread.Idle()
 	}
 	for {
 		err := c.loop.Run(l.ctx, 0, each)

@@ -9,6 +9,7 @@ import (
 	"github.com/aokit/aokit/cmd/internal/devices"
 	"github.com/aokit/aokit/cmd/internal/link"
 	"github.com/aokit/aokit/cmd/internal/relay"
+	"github.com/aokit/aokit/internal/realtime"
 	"github.com/aokit/aokit/internal/stage"
 	"github.com/aokit/aokit/io/shm"
 )
@@ -69,7 +70,7 @@ func (m *mirror) serve(l *launch, tell func(Event)) (err error) {
 	requests, actuators := m.site.Commands(), len(m.Held())
 	commands, perturbation := make([]float32, actuators), make([]float32, actuators)
 	defer func() { err = errors.Join(err, m.rest(), requests.Close()) }()
-	for {
+	for thread := new(realtime.Yielder); ; thread.Idle() {
 		// Half as long again, so that a controller that lives gets to say that it has lost its frames.
 		request, err := requests.Newest(l.ctx, m.site.Patience()*3/2, shm.Bytes(commands), shm.Bytes(perturbation))
 		switch {

@@ -9,6 +9,7 @@ import (
 	"github.com/aokit/aokit/cmd/internal/link"
 	"github.com/aokit/aokit/cmd/internal/relay"
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/realtime"
 	"github.com/aokit/aokit/internal/stage"
 	"github.com/aokit/aokit/io/shm"
 	"github.com/aokit/aokit/loop"
@@ -98,7 +99,7 @@ func (w *Worker) serveSensor(l *launch) error {
 	l.closers = append(l.closers, camera)
 	s, err := w.newSensing(l, camera)
 	w.thread(l, Sensor, func() error {
-		for {
+		for thread := new(realtime.Yielder); ; thread.Idle() {
 			if _, err := s.Read(l.ctx); errors.Is(err, devices.ErrTimeout) {
 				continue
 			} else if err != nil {
