@@ -11,6 +11,7 @@ import (
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/sim"
+	"github.com/aokit/aokit/wfs"
 )
 
 // faultCounter notes the page faults of its thread from a frame's arrival to the next send.
@@ -36,36 +37,31 @@ func (c *faultCounter) Send(shape []float32) error {
 	return c.Telescope.Send(shape)
 }
 
-func TestTheFirstClosedFrameFindsItsMemoryReady(t *testing.T) {
+func TestTheFirstClosedFrameFindsThePathWarm(t *testing.T) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	set, err := calibration()
 	must(t, err)
-	firstFrame := func(controller string, prepare bool) int64 {
+	for _, controller := range []string{"integrator", "map", "predictive"} {
 		in := testInstrument()
 		in.Controller.Name = controller
 		telescope, err := sim.New(in)
 		must(t, err)
 		counter := &faultCounter{Telescope: telescope}
-		must(t, telescope.Select(t.Context(), instrument.Sky, 1))
 		debug.FreeOSMemory() // so that the loop gets pages that are not mapped yet
 		l, err := loop.New(in, set, instrument.Devices{Camera: counter, Mirror: counter, Light: telescope})
 		must(t, err)
-		if prepare {
-			_, err = l.Prepare(t.Context(), instrument.Sky)
-			must(t, err)
+		scene := l.Sensor().(*wfs.Scene)
+		cold := !scene.Started()
+		if _, err = l.Prepare(t.Context(), instrument.Sky); err != nil || !cold || !scene.Started() {
+			t.Fatalf("the search for a reference, a frame's longest work, was not done in preparing: %v", err)
 		}
 		l.SetClosed(true)
 		_, err = l.Step(t.Context())
 		must(t, err)
-		return counter.faults
-	}
-	const few = 8 // small vectors, and code that runs for the first time
-	for _, controller := range []string{"integrator", "map", "predictive"} {
-		cold, warm := firstFrame(controller, false), firstFrame(controller, true)
-		t.Logf("%s: %d page faults, against %d unprepared", controller, warm, cold)
-		if warm > few {
-			t.Errorf("%s: the first frame has %d page faults", controller, warm)
+		const few = 8 // small vectors, and code that runs for the first time
+		if counter.faults > few {
+			t.Errorf("%s: the first frame has %d page faults", controller, counter.faults)
 		}
 	}
 }

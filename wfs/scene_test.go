@@ -261,6 +261,9 @@ func TestFreezeResetAndRestore(t *testing.T) {
 	for i := range r.shifts {
 		r.shifts[i] = 3 // a new reference would call this zero
 	}
+	if first := r.run(restored, 5, nil); first.lost > 0 || first.squares/first.count > 0.15*0.15 { // the windows overhang what was saved
+		t.Errorf("%g lost at first, and %.3f px rms", first.lost, math.Sqrt(first.squares/first.count))
+	}
 	r.run(restored, 60, nil).require(t, 1.5*r.photonLimit(0.03))
 	saved.Side++
 	if restored.SetReference(saved) == nil {
