@@ -77,6 +77,9 @@ func (s *sensing) Update() {
 	s.Sensor.Update()
 	if frame := s.reading.Frame; s.scene != nil && frame.Number >= s.latest+s.every && s.scene.Reference(s.image) {
 		s.latest = frame.Number
+		for i, confidence := range s.image.Confidence {
+			s.image.Values[i] *= confidence
+		}
 		_ = s.pictures.Publish(frame.Number, frame.Time, shm.Bytes(s.image.Values)) // only for viewers
 	}
 }
