@@ -80,7 +80,7 @@ func (s *Scene) gather(sub *subImage) {
 	}
 	e, f, n := &s.reference.evidence, &sub.fit, s.cells
 	sub.residual(s.spare, firstOddColumn)
-	trust := f.scale() * s.whitening / f.misfit
+	trust := f.scale() * s.whitening / larger(f.misfit/sub.misfit, 1) // not by the usual misfit, much of which is the lag of the reference
 	pixels.Multiply(e.bordered[0].From(border, 0), sub.Precisions(), s.spare, n, trust)
 	// Taps that sharpen amplify the finest detail, so their adjoint would make it overshoot and grow without
 	// bound. Such a residual goes back through an equal blur instead.
