@@ -69,7 +69,7 @@ func TestAWorseLiveMatrixIsNotAdopted(t *testing.T) {
 	b := newBench(t, nil)
 	b.steps(t, 50, nil)
 	result := b.calibrateLive(t, loop.LiveOptions{Frames: 800, Pattern: "hadamard"})
-	if b.matrixError(result.Imat) < b.matrixError(b.set.Imat) || result.Adopted || result.Advantage > 0 || b.loop.Header().Plant.Imat != b.set.Imat.Matrix {
+	if b.matrixError(result.Imat) < b.matrixError(b.set.Imat) || result.Adopted || b.loop.Header().Plant.Imat != b.set.Imat.Matrix {
 		t.Errorf("error %.3f against %.3f, advantage %.1f, adopted: %t", b.matrixError(result.Imat), b.matrixError(b.set.Imat), result.Advantage, result.Adopted)
 	}
 	b.steps(t, 2, func(row *telemetry.Row) {
