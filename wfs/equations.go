@@ -3,7 +3,7 @@ package wfs
 import "github.com/aokit/aokit/internal/pixels"
 
 // equations is the side of a fit that does not depend on the values. It is prepared between frames, with the
-// last frame's precisions, which leaves only a projection for the time that the mirror waits.
+// precisions of a recent frame, which leaves only a projection for the time that the mirror waits.
 type equations struct {
 	pixels.Solution
 	solved       bool

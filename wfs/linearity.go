@@ -14,7 +14,7 @@ var (
 	betweenFrames = linearity{leeway{0.19, 1}, leeway{0.32, 2}} // where time is cheaper
 )
 
-// isRough reports whether a measurement would not notice the error of a long step, which is some 0.01 cell.
+// isRough reports whether a measurement would not notice the error of a long step.
 // Where cells oversample the scene none is rough, as the reference's noise makes long steps fall short.
 func (s *Scene) isRough(c covariance) bool {
 	const least = 0.02 // cells rms

@@ -1,6 +1,8 @@
 package pixels
 
 import (
+	"sync"
+
 	"github.com/x448/float16"
 
 	"github.com/aokit/aokit/internal/simd"
@@ -18,17 +20,22 @@ const (
 	largestSource = 1000 // leaves room for the gain of any template's filter
 )
 
-// widened holds the value of every float16, for the Go twins.
-var widened [1 << 16]float32
-
-func init() {
-	for bits := range widened {
-		widened[bits] = float16.Frombits(uint16(bits)).Float32()
-	}
-}
+// widened holds the value of every float16, for the Go twins. The constructors fill it, so that commands without
+// a sensor do not.
+var (
+	widened     [1 << 16]float32
+	fillWidened = sync.OnceFunc(func() {
+		for bits := range widened {
+			widened[bits] = float16.Frombits(uint16(bits)).Float32()
+		}
+	})
+)
 
 // NewHalves returns a square of zeros. Its rows have no padding, but the kernels may read past the last.
-func NewHalves(side int) Halves { return Halves{simd.Aligned[uint16](side*side + 2*Strip), side} }
+func NewHalves(side int) Halves {
+	fillWidened()
+	return Halves{simd.Aligned[uint16](side*side + 2*Strip), side}
+}
 
 // From returns the view whose origin is (x, y).
 func (h Halves) From(x, y int) Halves { return Halves{h.Data[y*h.Stride+x:], h.Stride} }

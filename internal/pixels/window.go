@@ -21,6 +21,7 @@ type Window struct {
 
 // NewWindow returns a window of zeros.
 func NewWindow(side int) Window {
+	fillWidened()
 	size := side * simd.Pad(side)
 	block := simd.Aligned[float32]((3 + Templates/2) * size)
 	return Window{
