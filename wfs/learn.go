@@ -16,9 +16,12 @@ const (
 	defaultMemory = 64 // frames
 )
 
+// unseenPrecision is that of the prior on a cell outside the windows, where the image has unit variance.
+const unseenPrecision = 6
+
 // evidence is what the sub-images have said of the reference since it last changed.
 type evidence struct {
-	gradient, precision pixels.Plane // Σ Aᵀ·w·e and Σ |A|ᵀ·w, where A cuts a template from the reference
+	gradient, precision pixels.Plane // Σ Aᵀ·w·e and about the diagonal of Σ Aᵀ·w·A, where A cuts a template from the reference
 	visits              pixels.Plane // by whole shift
 	earlier             pixels.Plane // the last cycle's gradient, where the reference is known
 	count               float32
@@ -132,6 +135,8 @@ func (r *reference) adaptMemory() float64 {
 //
 //	information ← keep·information + precision        R ← R + gradient/information
 //
+// The gradients at a window's edge rest on cells beyond it, which are seen only faintly. A prior draws those to
+// the mean, as what they held of an earlier scene would skew the gradients, and tip-tilt would wander.
 // The fits leave the reference's own blur free. It is tied to that of the sharper sub-images.
 func (s *Scene) applyEvidence(keep float32) {
 	r, e := &s.reference, &s.reference.evidence
@@ -156,9 +161,10 @@ func (s *Scene) applyEvidence(keep float32) {
 	}
 	floor := 0.02 * cells / larger(variance, 1e-30) // damps the cells that were barely seen
 	for y := range s.side {
-		row, information := r.image.Row(y, s.side), r.information.Row(y, s.side)
+		row, information, confidence := r.image.Row(y, s.side), r.information.Row(y, s.side), r.confidence.Row(y, s.side)
 		for x, gradient := range e.gradient.Row(y, s.side) {
-			row[x] += gradient / (information[x] + floor)
+			prior := unseenPrecision * (1 - confidence[x])
+			row[x] += (gradient - (1-keep)*prior*row[x]) / (information[x] + prior + floor)
 		}
 	}
 	blur := clamp(0.5*(1-keep)*e.blur/e.blurWeight, -0.05, 0.05)

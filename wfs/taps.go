@@ -28,7 +28,7 @@ type taps struct {
 	pixels.Axis
 	coarse   [pixels.CoarseTaps]float32 // the best that so few can do for Value
 	reversed [tapsCount]float32         // the adjoint of Value
-	spread   [tapsCount]float32         // |reversed|, scaled to a sum of 1
+	spread   [tapsCount]float32         // reversed², scaled to a sum of 1
 }
 
 // tapTable holds the taps for every blur level and fraction of a cell.
@@ -78,7 +78,7 @@ func newTapTable(detail float64) *tapTable {
 			total := float32(0)
 			for i := range tapsCount {
 				t.Value[i], t.ByShift[i], t.ByBlur[i] = float32(fitted.At(i, 0)), float32(fitted.At(i, 1)), float32(fitted.At(i, 2))
-				t.reversed[tapsCount-1-i], t.spread[tapsCount-1-i] = t.Value[i], abs(t.Value[i])
+				t.reversed[tapsCount-1-i], t.spread[tapsCount-1-i] = t.Value[i], t.Value[i]*t.Value[i]
 				total += t.spread[tapsCount-1-i]
 			}
 			for i := range t.spread {
