@@ -12,7 +12,7 @@ func (s *Scene) holdPosition() {
 		s.dropAnchor()
 		return
 	}
-	anchor.view.planes[0].Set(r.image)
+	anchor.view.image.Set(r.image)
 	s.linearise(anchor, vector{}, 0)
 	s.enqueue(anchor)
 	s.solver.Solve()

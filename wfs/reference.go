@@ -10,8 +10,9 @@ import (
 // lensletView is the reference as one kind of lenslet shows it, and its change with each odd mode.
 type lensletView struct {
 	optics lensletOptics
-	planes [1 + oddModes]pixels.Halves
-	epoch  int // of the image from which the planes were made
+	image  pixels.Halves
+	odd    [oddModes / 2]pixels.Pairs
+	epoch  int // of the reference from which the image was made
 	turn   int // the odd mode that was made last
 }
 
@@ -57,9 +58,9 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 	r.image, r.powers = r.padded.From(opticsHalf, opticsHalf), [3]pixels.Plane{r.confidence, plane(), plane()}
 	r.interior = slices.Clone(r.ones[:l.cells])
 	for _, o := range optics {
-		view := lensletView{optics: o}
-		for i := range view.planes {
-			view.planes[i] = pixels.NewHalves(l.side)
+		view := lensletView{optics: o, image: pixels.NewHalves(l.side)}
+		for i := range view.odd {
+			view.odd[i] = pixels.NewPairs(l.side)
 		}
 		r.views = append(r.views, view)
 	}
@@ -153,18 +154,18 @@ func (r *reference) repeatEdges(left, bottom, side int) {
 // render makes a view from the present image, with so many of its odd modes, which take turns.
 func (s *Scene) render(view *lensletView, modes int) {
 	r := &s.reference
-	filter := func(i int) {
+	filtered := func(i int) pixels.Plane {
 		pixels.Correlate(r.scratch, r.padded, s.side, s.side, pixels.Square(view.optics[i], opticsSide))
-		view.planes[i].Set(r.scratch)
+		return r.scratch
 	}
 	if view.epoch = r.epoch; view == &r.views[0] { // a full lenslet shows the image as it is
-		view.planes[0].Set(r.image)
+		view.image.Set(r.image)
 	} else {
-		filter(0)
+		view.image.Set(filtered(0))
 	}
 	for ; modes > 0 && s.knowsOptics; modes-- {
 		view.turn = (view.turn + 1) % oddModes
-		filter(1 + view.turn)
+		view.odd[view.turn/2].Set(view.turn%2, filtered(1+view.turn))
 	}
 }
 

@@ -74,13 +74,9 @@ func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
 	sub.at = vector{sub.x.position(), sub.y.position()}
 	tx, ty := &s.taps.taps[sub.level][sub.x.step], &s.taps.taps[sub.level][sub.y.step]
 	left, bottom := s.margin+sub.x.whole, s.margin+sub.y.whole
-	sub.Derivatives(sub.view.planes[0].From(left-tapsHalf, bottom-tapsHalf), &tx.Axis, &ty.Axis, s.scratch)
-	alongX, alongY := tx.Value[:], ty.Value[:]
-	if s.taps.blur[sub.level] < coarseBlur { // the odd modes are small corrections
-		alongX, alongY = tx.coarse[:], ty.coarse[:]
-	}
-	for mode, half := 0, len(alongX)/2; mode < oddModes && s.knowsOptics; mode++ {
-		sub.Filter(firstOddColumn-imageColumn+mode, sub.view.planes[1+mode].From(left-half, bottom-half), alongX, alongY, s.scratch)
+	sub.Derivatives(sub.view.image.From(left-tapsHalf, bottom-tapsHalf), &tx.Axis, &ty.Axis, s.scratch)
+	for pair, half := 0, len(tx.odd)/2; pair < oddModes/2 && s.knowsOptics; pair++ {
+		sub.Filter(firstOddColumn-imageColumn+2*pair, sub.view.odd[pair].From(left-half, bottom-half), tx.odd, ty.odd, s.scratch)
 	}
 }
 

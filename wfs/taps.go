@@ -26,9 +26,9 @@ const (
 // taps shift and blur along one axis.
 type taps struct {
 	pixels.Axis
-	coarse   [pixels.CoarseTaps]float32 // the best that so few can do for Value
-	reversed [tapsCount]float32         // the adjoint of Value
-	spread   [tapsCount]float32         // reversed², scaled to a sum of 1
+	odd      pixels.FixedTaps   // Value for the odd modes; as those are small corrections, only the coarse taps where they suffice
+	reversed [tapsCount]float32 // the adjoint of Value
+	spread   [tapsCount]float32 // reversed², scaled to a sum of 1
 }
 
 // tapTable holds the taps for every blur level and fraction of a cell.
@@ -72,9 +72,6 @@ func newTapTable(detail float64) *tapTable {
 			_ = coarse.SolveVec(response.Slice(0, 2*frequencies, tapsHalf-coarseHalf, tapsHalf+coarseHalf+1), wanted.ColView(0))
 			_ = qr.SolveTo(&fitted, false, wanted) // the design is fixed, and well conditioned
 			t := &table.taps[level][step]
-			for i := range coarse.Len() {
-				t.coarse[i] = float32(coarse.AtVec(i))
-			}
 			total := float32(0)
 			for i := range tapsCount {
 				t.Value[i], t.ByShift[i], t.ByBlur[i] = float32(fitted.At(i, 0)), float32(fitted.At(i, 1)), float32(fitted.At(i, 2))
@@ -83,6 +80,13 @@ func newTapTable(detail float64) *tapTable {
 			}
 			for i := range t.spread {
 				t.spread[i] /= total
+			}
+			odd := t.Value
+			if t.odd = pixels.NewFixedTaps(odd[:]); blur < coarseBlur {
+				for i := range coarse.Len() {
+					odd[i] = float32(coarse.AtVec(i))
+				}
+				t.odd = pixels.NewFixedTaps(odd[:coarse.Len()])
 			}
 		}
 	}

@@ -11,6 +11,7 @@ func BenchmarkKernels(b *testing.B) {
 	w, raw, p := randomWindow(rng, 16), &Raw{Counts: make([]uint16, 400*32), Stride: 400}, NewPreprocessor(2, 16)
 	view, image, result, scratch := NewHalves(36), NewPlane(42, 43), NewPlane(36, 36), NewScratch(16)
 	var axis Axis
+	pairs, coarse := NewPairs(36), NewFixedTaps(axis.Value[:CoarseTaps])
 	var sums Sums
 	var projection Projection
 	var solver Solver
@@ -22,7 +23,7 @@ func BenchmarkKernels(b *testing.B) {
 		"project":     func() { w.Load(&projection, &p, raw, 0, nil) },
 		"solve":       func() { solver.Add(&solution); solver.Solve() },
 		"derivatives": func() { w.Derivatives(view, &axis, &axis, scratch) },
-		"coarse":      func() { w.Filter(4, view, axis.Value[:CoarseTaps], axis.Value[:CoarseTaps], scratch) },
+		"coarse":      func() { w.Filter(4, pairs, coarse, coarse, scratch) },
 		"view":        func() { Correlate(result, image, 36, 36, Square(scratch, 7)) },
 	} {
 		b.Run(name, func(b *testing.B) {

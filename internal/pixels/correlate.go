@@ -9,6 +9,9 @@ type Filter struct {
 	Inner, Step, Outer int
 }
 
+// A square filter of this side has a kernel of its own, for so many rows at a time.
+const squareSide, squareRows = 7, 12
+
 // Line returns the filter whose taps apply to values step apart: 1 along x, a plane's stride along y.
 func Line(taps []float32, step int) Filter {
 	return Filter{Plane{taps, len(taps)}, len(taps), step, 1}

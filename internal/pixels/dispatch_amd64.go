@@ -49,12 +49,22 @@ func correlateVector(dst, src Plane, width, height int, f *Filter, add bool) boo
 	if add {
 		adding = 1
 	}
-	for x := 0; x < width; x += Strip {
-		to, from, taps := &dst.Data[x], &src.Data[x], &f.Taps.Data[0]
-		if set == simd.AVX512 {
-			correlateAVX512(to, bytes*dst.Stride, from, bytes*src.Stride, height, taps, f.Inner, bytes*f.Step, f.Outer, tapSkip, skip, adding)
+	blocked := 0
+	if f.Inner == squareSide && f.Outer == squareSide && f.Step == 1 {
+		blocked = height / squareRows * squareRows
+	}
+	for x := 0; x < width && blocked > 0; x += Strip {
+		if to, from, taps := &dst.Data[x], &src.Data[x], &f.Taps.Data[0]; set == simd.AVX512 {
+			correlateSquareAVX512(to, bytes*dst.Stride, from, bytes*src.Stride, blocked, taps, bytes*f.Taps.Stride, adding)
 		} else {
-			correlateAVX2(to, bytes*dst.Stride, from, bytes*src.Stride, height, taps, f.Inner, bytes*f.Step, f.Outer, tapSkip, skip, adding)
+			correlateSquareAVX2(to, bytes*dst.Stride, from, bytes*src.Stride, blocked, taps, bytes*f.Taps.Stride, adding)
+		}
+	}
+	for x, rows := 0, height-blocked; x < width && rows > 0; x += Strip {
+		if to, from, taps := &dst.Data[blocked*dst.Stride+x], &src.Data[blocked*src.Stride+x], &f.Taps.Data[0]; set == simd.AVX512 {
+			correlateAVX512(to, bytes*dst.Stride, from, bytes*src.Stride, rows, taps, f.Inner, bytes*f.Step, f.Outer, tapSkip, skip, adding)
+		} else {
+			correlateAVX2(to, bytes*dst.Stride, from, bytes*src.Stride, rows, taps, f.Inner, bytes*f.Step, f.Outer, tapSkip, skip, adding)
 		}
 	}
 	return true
@@ -166,17 +176,29 @@ func derivativesVector(dst, src Halves, rows int, scratch Plane, x, y *Axis) boo
 	return true
 }
 
-func separableVector(dst, src Halves, rows int, scratch Plane, x, y []float32) bool {
+func fixVector(dst []uint32, src []float32, shift int) bool {
+	switch simd.Active() {
+	case simd.AVX512:
+		fixAVX512(&dst[0], &src[0], len(src), uint32(shift))
+	case simd.AVX2:
+		fixAVX2(&dst[0], &src[0], len(src), uint32(shift))
+	default:
+		return false
+	}
+	return true
+}
+
+func filterPairsVector(dst Halves, src Pairs, rows int, scratch Plane, x, y FixedTaps) bool {
 	to, from, work := &dst.Data[0], &src.Data[0], &scratch.Data[0]
 	switch set := simd.Active(); {
 	case set == simd.AVX512 && len(x) == CoarseTaps:
-		separable5AVX512(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+		filterPairs5AVX512(to, 2*dst.Stride, from, 4*src.Stride, rows, work, &x[0], &y[0])
 	case set == simd.AVX512 && len(x) == Taps:
-		separable9AVX512(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+		filterPairs9AVX512(to, 2*dst.Stride, from, 4*src.Stride, rows, work, &x[0], &y[0])
 	case set == simd.AVX2 && len(x) == CoarseTaps:
-		separable5AVX2(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+		filterPairs5AVX2(to, 2*dst.Stride, from, 4*src.Stride, rows, work, &x[0], &y[0])
 	case set == simd.AVX2 && len(x) == Taps:
-		separable9AVX2(to, 2*dst.Stride, from, 2*src.Stride, rows, work, &x[0], &y[0])
+		filterPairs9AVX2(to, 2*dst.Stride, from, 4*src.Stride, rows, work, &x[0], &y[0])
 	default:
 		return false
 	}

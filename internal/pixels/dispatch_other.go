@@ -13,4 +13,5 @@ func (*Solver) solveVector() bool                                             { 
 func (*Solution) applyVector(*Coefficients, *[Columns]float32) bool           { return false }
 func narrowVector([]uint16, []float32, float32) bool                          { return false }
 func derivativesVector(_, _ Halves, _ int, _ Plane, _, _ *Axis) bool          { return false }
-func separableVector(_, _ Halves, _ int, _ Plane, _, _ []float32) bool        { return false }
+func fixVector([]uint32, []float32, int) bool                                 { return false }
+func filterPairsVector(Halves, Pairs, int, Plane, FixedTaps, FixedTaps) bool  { return false }

@@ -26,13 +26,19 @@ func correlateAVX2(dst *float32, dstStride int, src *float32, stride int, rows i
 func narrowAVX2(dst *uint16, src *float32, n int, low float32, high float32)
 
 //go:noescape
+func correlateSquareAVX2(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, tapStride int, add int)
+
+//go:noescape
 func derivativesAVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func separable5AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
+func fixAVX2(dst *uint32, src *float32, n int, shift uint32)
 
 //go:noescape
-func separable9AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
+func filterPairs5AVX2(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
+
+//go:noescape
+func filterPairs9AVX2(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
 
 //go:noescape
 func subtractAVX2(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
@@ -71,13 +77,19 @@ func correlateAVX512(dst *float32, dstStride int, src *float32, stride int, rows
 func narrowAVX512(dst *uint16, src *float32, n int, low float32, high float32)
 
 //go:noescape
+func correlateSquareAVX512(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, tapStride int, add int)
+
+//go:noescape
 func derivativesAVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 
 //go:noescape
-func separable5AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
+func fixAVX512(dst *uint32, src *float32, n int, shift uint32)
 
 //go:noescape
-func separable9AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
+func filterPairs5AVX512(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
+
+//go:noescape
+func filterPairs9AVX512(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
 
 //go:noescape
 func subtractAVX512(dst *float32, planes *float32, templates *uint16, size int, factors *float32)

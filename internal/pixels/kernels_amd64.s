@@ -729,6 +729,282 @@ values:
 	VZEROUPPER
 	RET
 
+// func correlateSquareAVX2(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, tapStride int, add int)
+// Requires: AVX, FMA3
+TEXT ·correlateSquareAVX2(SB), NOSPLIT, $0-64
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ rows+32(FP), BX
+
+block:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   taps+40(FP), SI
+	XORQ   DI, DI
+
+loop1:
+	MOVQ         SI, R8
+	VBROADCASTSS (R8)(DI*4), Y6
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y7
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y8
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y9
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y10
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y11
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y12
+	ADDQ         tapStride+48(FP), R8
+	MOVQ         CX, R8
+	VMOVUPS      (R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y1
+	VFMADD231PS  Y13, Y7, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y2
+	VFMADD231PS  Y13, Y7, Y1
+	VFMADD231PS  Y13, Y8, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y3
+	VFMADD231PS  Y13, Y7, Y2
+	VFMADD231PS  Y13, Y8, Y1
+	VFMADD231PS  Y13, Y9, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y4
+	VFMADD231PS  Y13, Y7, Y3
+	VFMADD231PS  Y13, Y8, Y2
+	VFMADD231PS  Y13, Y9, Y1
+	VFMADD231PS  Y13, Y10, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y5
+	VFMADD231PS  Y13, Y7, Y4
+	VFMADD231PS  Y13, Y8, Y3
+	VFMADD231PS  Y13, Y9, Y2
+	VFMADD231PS  Y13, Y10, Y1
+	VFMADD231PS  Y13, Y11, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y7, Y5
+	VFMADD231PS  Y6, Y8, Y4
+	VFMADD231PS  Y6, Y9, Y3
+	VFMADD231PS  Y6, Y10, Y2
+	VFMADD231PS  Y6, Y11, Y1
+	VFMADD231PS  Y6, Y12, Y0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y8, Y5
+	VFMADD231PS  Y6, Y9, Y4
+	VFMADD231PS  Y6, Y10, Y3
+	VFMADD231PS  Y6, Y11, Y2
+	VFMADD231PS  Y6, Y12, Y1
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y9, Y5
+	VFMADD231PS  Y6, Y10, Y4
+	VFMADD231PS  Y6, Y11, Y3
+	VFMADD231PS  Y6, Y12, Y2
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y10, Y5
+	VFMADD231PS  Y6, Y11, Y4
+	VFMADD231PS  Y6, Y12, Y3
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y11, Y5
+	VFMADD231PS  Y6, Y12, Y4
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y12, Y5
+	ADDQ         DX, R8
+	INCQ         DI
+	CMPQ         DI, $0x07
+	JLT          loop1
+	CMPQ         add+56(FP), $0x00
+	JEQ          loop2
+	MOVQ         AX, R8
+	VADDPS       (R8), Y0, Y0
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Y1, Y1
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Y2, Y2
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Y3, Y3
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Y4, Y4
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Y5, Y5
+	ADDQ         dstStride+8(FP), R8
+
+loop2:
+	MOVQ    AX, R8
+	VMOVUPS Y0, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y1, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y2, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y3, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y4, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y5, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    taps+40(FP), SI
+	XORQ    DI, DI
+
+loop3:
+	MOVQ         SI, R8
+	VBROADCASTSS (R8)(DI*4), Y6
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y7
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y8
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y9
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y10
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y11
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Y12
+	ADDQ         tapStride+48(FP), R8
+	MOVQ         CX, R8
+	VMOVUPS      32(R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y1
+	VFMADD231PS  Y13, Y7, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y2
+	VFMADD231PS  Y13, Y7, Y1
+	VFMADD231PS  Y13, Y8, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y3
+	VFMADD231PS  Y13, Y7, Y2
+	VFMADD231PS  Y13, Y8, Y1
+	VFMADD231PS  Y13, Y9, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y4
+	VFMADD231PS  Y13, Y7, Y3
+	VFMADD231PS  Y13, Y8, Y2
+	VFMADD231PS  Y13, Y9, Y1
+	VFMADD231PS  Y13, Y10, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y13
+	VFMADD231PS  Y13, Y6, Y5
+	VFMADD231PS  Y13, Y7, Y4
+	VFMADD231PS  Y13, Y8, Y3
+	VFMADD231PS  Y13, Y9, Y2
+	VFMADD231PS  Y13, Y10, Y1
+	VFMADD231PS  Y13, Y11, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y7, Y5
+	VFMADD231PS  Y6, Y8, Y4
+	VFMADD231PS  Y6, Y9, Y3
+	VFMADD231PS  Y6, Y10, Y2
+	VFMADD231PS  Y6, Y11, Y1
+	VFMADD231PS  Y6, Y12, Y0
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y8, Y5
+	VFMADD231PS  Y6, Y9, Y4
+	VFMADD231PS  Y6, Y10, Y3
+	VFMADD231PS  Y6, Y11, Y2
+	VFMADD231PS  Y6, Y12, Y1
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y9, Y5
+	VFMADD231PS  Y6, Y10, Y4
+	VFMADD231PS  Y6, Y11, Y3
+	VFMADD231PS  Y6, Y12, Y2
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y10, Y5
+	VFMADD231PS  Y6, Y11, Y4
+	VFMADD231PS  Y6, Y12, Y3
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y11, Y5
+	VFMADD231PS  Y6, Y12, Y4
+	ADDQ         DX, R8
+	VMOVUPS      32(R8)(DI*4), Y6
+	VFMADD231PS  Y6, Y12, Y5
+	ADDQ         DX, R8
+	INCQ         DI
+	CMPQ         DI, $0x07
+	JLT          loop3
+	CMPQ         add+56(FP), $0x00
+	JEQ          loop4
+	MOVQ         AX, R8
+	VADDPS       32(R8), Y0, Y0
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       32(R8), Y1, Y1
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       32(R8), Y2, Y2
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       32(R8), Y3, Y3
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       32(R8), Y4, Y4
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       32(R8), Y5, Y5
+	ADDQ         dstStride+8(FP), R8
+
+loop4:
+	MOVQ    AX, R8
+	VMOVUPS Y0, 32(R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y1, 32(R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y2, 32(R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y3, 32(R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y4, 32(R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Y5, 32(R8)
+	ADDQ    dstStride+8(FP), R8
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	SUBQ    $0x06, BX
+	JG      block
+	VZEROUPPER
+	RET
+
 // func derivativesAVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 // Requires: AVX, F16C, FMA3
 TEXT ·derivativesAVX2(SB), NOSPLIT, $0-64
@@ -752,7 +1028,7 @@ TEXT ·derivativesAVX2(SB), NOSPLIT, $0-64
 	XORQ         R10, R10
 	MOVQ         R8, R11
 
-loop1:
+loop5:
 	VCVTPH2PS    (CX)(R9*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VCVTPH2PS    2(CX)(R9*1), Y10
@@ -794,7 +1070,7 @@ loop1:
 	ADDQ         stride+24(FP), R9
 	ADDQ         $0x00000100, R10
 	DECQ         R11
-	JNZ          loop1
+	JNZ          loop5
 	VBROADCASTSS 36(BX), Y0
 	VBROADCASTSS 40(BX), Y1
 	VBROADCASTSS 44(BX), Y2
@@ -808,7 +1084,7 @@ loop1:
 	XORQ         R10, R10
 	MOVQ         R8, R11
 
-loop2:
+loop6:
 	VCVTPH2PS    (CX)(R9*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VCVTPH2PS    2(CX)(R9*1), Y10
@@ -850,7 +1126,7 @@ loop2:
 	ADDQ         stride+24(FP), R9
 	ADDQ         $0x00000100, R10
 	DECQ         R11
-	JNZ          loop2
+	JNZ          loop6
 	VBROADCASTSS 72(BX), Y0
 	VBROADCASTSS 76(BX), Y1
 	VBROADCASTSS 80(BX), Y2
@@ -863,7 +1139,7 @@ loop2:
 	XORQ         BX, BX
 	XORQ         R9, R9
 
-loop3:
+loop7:
 	VCVTPH2PS    (CX)(BX*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VCVTPH2PS    2(CX)(BX*1), Y10
@@ -905,7 +1181,7 @@ loop3:
 	ADDQ         stride+24(FP), BX
 	ADDQ         $0x00000100, R9
 	DECQ         R8
-	JNZ          loop3
+	JNZ          loop7
 	VBROADCASTSS (SI), Y0
 	VBROADCASTSS 4(SI), Y1
 	VBROADCASTSS 8(SI), Y2
@@ -919,7 +1195,7 @@ loop3:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop4:
+loop8:
 	VMOVUPS      128(DX)(BX*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VMOVUPS      384(DX)(BX*1), Y10
@@ -961,7 +1237,7 @@ loop4:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop4
+	JNZ          loop8
 	VBROADCASTSS (SI), Y0
 	VBROADCASTSS 4(SI), Y1
 	VBROADCASTSS 8(SI), Y2
@@ -975,7 +1251,7 @@ loop4:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop5:
+loop9:
 	VMOVUPS      64(DX)(BX*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VMOVUPS      320(DX)(BX*1), Y10
@@ -1017,7 +1293,7 @@ loop5:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop5
+	JNZ          loop9
 	VBROADCASTSS (SI), Y0
 	VBROADCASTSS 4(SI), Y1
 	VBROADCASTSS 8(SI), Y2
@@ -1031,7 +1307,7 @@ loop5:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop6:
+loop10:
 	VMOVUPS      (DX)(BX*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VMOVUPS      256(DX)(BX*1), Y10
@@ -1073,7 +1349,7 @@ loop6:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop6
+	JNZ          loop10
 	VBROADCASTSS 36(SI), Y0
 	VBROADCASTSS 40(SI), Y1
 	VBROADCASTSS 44(SI), Y2
@@ -1087,7 +1363,7 @@ loop6:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop7:
+loop11:
 	VMOVUPS      (DX)(BX*1), Y9
 	VMULPS       Y9, Y0, Y9
 	VMOVUPS      256(DX)(BX*1), Y10
@@ -1129,7 +1405,7 @@ loop7:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop7
+	JNZ          loop11
 	VBROADCASTSS 72(SI), Y0
 	VBROADCASTSS 76(SI), Y1
 	VBROADCASTSS 80(SI), Y2
@@ -1143,7 +1419,7 @@ loop7:
 	XORQ         BX, BX
 	MOVQ         DI, SI
 
-loop8:
+loop12:
 	VMOVUPS     (DX)(BX*1), Y9
 	VMULPS      Y9, Y0, Y9
 	VMOVUPS     256(DX)(BX*1), Y10
@@ -1187,104 +1463,148 @@ loop8:
 	ADDQ        dstStride+8(FP), CX
 	ADDQ        $0x00000100, BX
 	DECQ        SI
-	JNZ         loop8
+	JNZ         loop12
 	VZEROUPPER
 	RET
 
-// func separable5AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
-// Requires: AVX, F16C, FMA3
-TEXT ·separable5AVX2(SB), NOSPLIT, $0-64
+// func fixAVX2(dst *uint32, src *float32, n int, shift uint32)
+// Requires: AVX, AVX2
+TEXT ·fixAVX2(SB), NOSPLIT, $0-28
 	MOVQ         dst+0(FP), AX
-	MOVQ         src+16(FP), CX
-	MOVQ         scratch+40(FP), DX
+	MOVQ         src+8(FP), CX
+	MOVQ         n+16(FP), DX
+	VBROADCASTSS shift+24(FP), Y0
+	MOVL         $0x46800000, BX
+	VMOVD        BX, X1
+	VPBROADCASTD X1, Y1
+	MOVL         $0xc6fffe00, BX
+	VMOVD        BX, X2
+	VPBROADCASTD X2, Y2
+	MOVL         $0x46fffe00, BX
+	VMOVD        BX, X3
+	VPBROADCASTD X3, Y3
+	MOVL         $0x0000ffff, BX
+	VMOVD        BX, X4
+	VPBROADCASTD X4, Y4
+	VPSLLVD      Y0, Y4, Y4
+
+values:
+	VMULPS    (CX), Y1, Y5
+	VMAXPS    Y2, Y5, Y5
+	VMINPS    Y3, Y5, Y5
+	VCVTPS2DQ Y5, Y5
+	VPSLLVD   Y0, Y5, Y5
+	VANDPS    Y4, Y5, Y5
+	VANDNPS   (AX), Y4, Y6
+	VORPS     Y6, Y5, Y5
+	VMOVUPS   Y5, (AX)
+	ADDQ      $0x20, AX
+	ADDQ      $0x20, CX
+	SUBQ      $0x08, DX
+	JG        values
+	VZEROUPPER
+	RET
+
+// func filterPairs5AVX2(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
+// Requires: AVX, AVX2, F16C
+TEXT ·filterPairs5AVX2(SB), NOSPLIT, $0-64
+	MOVQ         src+16(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVQ         rows+32(FP), DX
+	ADDQ         $0x04, DX
 	MOVQ         x+48(FP), BX
-	MOVQ         y+56(FP), SI
-	MOVQ         rows+32(FP), DI
-	LEAQ         4(DI), R8
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	VBROADCASTSS 8(BX), Y2
 	VBROADCASTSS 12(BX), Y3
 	VBROADCASTSS 16(BX), Y4
-	XORQ         BX, BX
-	XORQ         R9, R9
 
-loop9:
-	VCVTPH2PS    (CX)(BX*1), Y5
-	VMULPS       Y5, Y0, Y5
-	VCVTPH2PS    2(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y1, Y5
-	VCVTPH2PS    4(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y2, Y5
-	VCVTPH2PS    6(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y3, Y5
-	VCVTPH2PS    8(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y4, Y5
-	VMOVUPS      Y5, (DX)(R9*1)
-	VCVTPH2PS    16(CX)(BX*1), Y5
-	VMULPS       Y5, Y0, Y5
-	VCVTPH2PS    18(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y1, Y5
-	VCVTPH2PS    20(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y2, Y5
-	VCVTPH2PS    22(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y3, Y5
-	VCVTPH2PS    24(CX)(BX*1), Y6
-	VFMADD231PS  Y6, Y4, Y5
-	VMOVUPS      Y5, 32(DX)(R9*1)
-	ADDQ         stride+24(FP), BX
-	ADDQ         $0x00000100, R9
-	DECQ         R8
-	JNZ          loop9
-	VBROADCASTSS (SI), Y0
-	VBROADCASTSS 4(SI), Y1
-	VBROADCASTSS 8(SI), Y2
-	VBROADCASTSS 12(SI), Y3
-	VBROADCASTSS 16(SI), Y4
-	XORQ         CX, CX
-	XORQ         BX, BX
-	MOVQ         DI, SI
+loop13:
+	VPMULHRSW    (AX), Y0, Y5
+	VPMULHRSW    4(AX), Y1, Y6
+	VPADDSW      Y6, Y5, Y5
+	VPMULHRSW    8(AX), Y2, Y6
+	VPADDSW      Y6, Y5, Y5
+	VPMULHRSW    12(AX), Y3, Y6
+	VPADDSW      Y6, Y5, Y5
+	VPMULHRSW    16(AX), Y4, Y6
+	VPADDSW      Y6, Y5, Y5
+	VMOVUPS      Y5, (CX)
+	VPMULHRSW    32(AX), Y0, Y5
+	VPMULHRSW    36(AX), Y1, Y6
+	VPADDSW      Y6, Y5, Y5
+	VPMULHRSW    40(AX), Y2, Y6
+	VPADDSW      Y6, Y5, Y5
+	VPMULHRSW    44(AX), Y3, Y6
+	VPADDSW      Y6, Y5, Y5
+	VPMULHRSW    48(AX), Y4, Y6
+	VPADDSW      Y6, Y5, Y5
+	VMOVUPS      Y5, 32(CX)
+	ADDQ         stride+24(FP), AX
+	ADDQ         $0x40, CX
+	DECQ         DX
+	JNZ          loop13
+	MOVQ         dst+0(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVL         $0x31800000, DX
+	VMOVD        DX, X0
+	VPBROADCASTD X0, Y0
+	MOVQ         rows+32(FP), DX
+	MOVQ         y+56(FP), BX
+	VBROADCASTSS (BX), Y1
+	VBROADCASTSS 4(BX), Y2
+	VBROADCASTSS 8(BX), Y3
+	VBROADCASTSS 12(BX), Y4
+	VBROADCASTSS 16(BX), Y5
 
-loop10:
-	VMOVUPS     (DX)(BX*1), Y5
-	VMULPS      Y5, Y0, Y5
-	VMOVUPS     256(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y1, Y5
-	VMOVUPS     512(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y2, Y5
-	VMOVUPS     768(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y3, Y5
-	VMOVUPS     1024(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y4, Y5
-	VCVTPS2PH   $0x00, Y5, (AX)(CX*1)
-	VMOVUPS     32(DX)(BX*1), Y5
-	VMULPS      Y5, Y0, Y5
-	VMOVUPS     288(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y1, Y5
-	VMOVUPS     544(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y2, Y5
-	VMOVUPS     800(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y3, Y5
-	VMOVUPS     1056(DX)(BX*1), Y6
-	VFMADD231PS Y6, Y4, Y5
-	VCVTPS2PH   $0x00, Y5, 16(AX)(CX*1)
-	ADDQ        dstStride+8(FP), CX
-	ADDQ        $0x00000100, BX
-	DECQ        SI
-	JNZ         loop10
+loop14:
+	VPMULHRSW (CX), Y1, Y6
+	VPMULHRSW 64(CX), Y2, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPMULHRSW 128(CX), Y3, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPMULHRSW 192(CX), Y4, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPMULHRSW 256(CX), Y5, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPSLLD    $0x10, Y6, Y7
+	VCVTDQ2PS Y7, Y7
+	VMULPS    Y0, Y7, Y7
+	VCVTPS2PH $0x00, Y7, (AX)
+	VCVTDQ2PS Y6, Y6
+	VMULPS    Y0, Y6, Y6
+	VCVTPS2PH $0x00, Y6, 32(AX)
+	VPMULHRSW 32(CX), Y1, Y6
+	VPMULHRSW 96(CX), Y2, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPMULHRSW 160(CX), Y3, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPMULHRSW 224(CX), Y4, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPMULHRSW 288(CX), Y5, Y7
+	VPADDSW   Y7, Y6, Y6
+	VPSLLD    $0x10, Y6, Y7
+	VCVTDQ2PS Y7, Y7
+	VMULPS    Y0, Y7, Y7
+	VCVTPS2PH $0x00, Y7, 16(AX)
+	VCVTDQ2PS Y6, Y6
+	VMULPS    Y0, Y6, Y6
+	VCVTPS2PH $0x00, Y6, 48(AX)
+	ADDQ      dstStride+8(FP), AX
+	ADDQ      $0x40, CX
+	DECQ      DX
+	JNZ       loop14
 	VZEROUPPER
 	RET
 
-// func separable9AVX2(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
-// Requires: AVX, F16C, FMA3
-TEXT ·separable9AVX2(SB), NOSPLIT, $0-64
-	MOVQ         dst+0(FP), AX
-	MOVQ         src+16(FP), CX
-	MOVQ         scratch+40(FP), DX
+// func filterPairs9AVX2(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
+// Requires: AVX, AVX2, F16C
+TEXT ·filterPairs9AVX2(SB), NOSPLIT, $0-64
+	MOVQ         src+16(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVQ         rows+32(FP), DX
+	ADDQ         $0x08, DX
 	MOVQ         x+48(FP), BX
-	MOVQ         y+56(FP), SI
-	MOVQ         rows+32(FP), DI
-	LEAQ         8(DI), R8
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	VBROADCASTSS 8(BX), Y2
@@ -1294,108 +1614,118 @@ TEXT ·separable9AVX2(SB), NOSPLIT, $0-64
 	VBROADCASTSS 24(BX), Y6
 	VBROADCASTSS 28(BX), Y7
 	VBROADCASTSS 32(BX), Y8
-	XORQ         BX, BX
-	XORQ         R9, R9
 
-loop11:
-	VCVTPH2PS    (CX)(BX*1), Y9
-	VMULPS       Y9, Y0, Y9
-	VCVTPH2PS    2(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y1, Y9
-	VCVTPH2PS    4(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y2, Y9
-	VCVTPH2PS    6(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y3, Y9
-	VCVTPH2PS    8(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y4, Y9
-	VCVTPH2PS    10(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y5, Y9
-	VCVTPH2PS    12(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y6, Y9
-	VCVTPH2PS    14(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y7, Y9
-	VCVTPH2PS    16(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y8, Y9
-	VMOVUPS      Y9, (DX)(R9*1)
-	VCVTPH2PS    16(CX)(BX*1), Y9
-	VMULPS       Y9, Y0, Y9
-	VCVTPH2PS    18(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y1, Y9
-	VCVTPH2PS    20(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y2, Y9
-	VCVTPH2PS    22(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y3, Y9
-	VCVTPH2PS    24(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y4, Y9
-	VCVTPH2PS    26(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y5, Y9
-	VCVTPH2PS    28(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y6, Y9
-	VCVTPH2PS    30(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y7, Y9
-	VCVTPH2PS    32(CX)(BX*1), Y10
-	VFMADD231PS  Y10, Y8, Y9
-	VMOVUPS      Y9, 32(DX)(R9*1)
-	ADDQ         stride+24(FP), BX
-	ADDQ         $0x00000100, R9
-	DECQ         R8
-	JNZ          loop11
-	VBROADCASTSS (SI), Y0
-	VBROADCASTSS 4(SI), Y1
-	VBROADCASTSS 8(SI), Y2
-	VBROADCASTSS 12(SI), Y3
-	VBROADCASTSS 16(SI), Y4
-	VBROADCASTSS 20(SI), Y5
-	VBROADCASTSS 24(SI), Y6
-	VBROADCASTSS 28(SI), Y7
-	VBROADCASTSS 32(SI), Y8
-	XORQ         CX, CX
-	XORQ         BX, BX
-	MOVQ         DI, SI
+loop15:
+	VPMULHRSW    (AX), Y0, Y9
+	VPMULHRSW    4(AX), Y1, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    8(AX), Y2, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    12(AX), Y3, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    16(AX), Y4, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    20(AX), Y5, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    24(AX), Y6, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    28(AX), Y7, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    32(AX), Y8, Y10
+	VPADDSW      Y10, Y9, Y9
+	VMOVUPS      Y9, (CX)
+	VPMULHRSW    32(AX), Y0, Y9
+	VPMULHRSW    36(AX), Y1, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    40(AX), Y2, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    44(AX), Y3, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    48(AX), Y4, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    52(AX), Y5, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    56(AX), Y6, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    60(AX), Y7, Y10
+	VPADDSW      Y10, Y9, Y9
+	VPMULHRSW    64(AX), Y8, Y10
+	VPADDSW      Y10, Y9, Y9
+	VMOVUPS      Y9, 32(CX)
+	ADDQ         stride+24(FP), AX
+	ADDQ         $0x40, CX
+	DECQ         DX
+	JNZ          loop15
+	MOVQ         dst+0(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVL         $0x31800000, DX
+	VMOVD        DX, X0
+	VPBROADCASTD X0, Y0
+	MOVQ         rows+32(FP), DX
+	MOVQ         y+56(FP), BX
+	VBROADCASTSS (BX), Y1
+	VBROADCASTSS 4(BX), Y2
+	VBROADCASTSS 8(BX), Y3
+	VBROADCASTSS 12(BX), Y4
+	VBROADCASTSS 16(BX), Y5
+	VBROADCASTSS 20(BX), Y6
+	VBROADCASTSS 24(BX), Y7
+	VBROADCASTSS 28(BX), Y8
+	VBROADCASTSS 32(BX), Y9
 
-loop12:
-	VMOVUPS     (DX)(BX*1), Y9
-	VMULPS      Y9, Y0, Y9
-	VMOVUPS     256(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y1, Y9
-	VMOVUPS     512(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y2, Y9
-	VMOVUPS     768(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y3, Y9
-	VMOVUPS     1024(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y4, Y9
-	VMOVUPS     1280(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y5, Y9
-	VMOVUPS     1536(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y6, Y9
-	VMOVUPS     1792(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y7, Y9
-	VMOVUPS     2048(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y8, Y9
-	VCVTPS2PH   $0x00, Y9, (AX)(CX*1)
-	VMOVUPS     32(DX)(BX*1), Y9
-	VMULPS      Y9, Y0, Y9
-	VMOVUPS     288(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y1, Y9
-	VMOVUPS     544(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y2, Y9
-	VMOVUPS     800(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y3, Y9
-	VMOVUPS     1056(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y4, Y9
-	VMOVUPS     1312(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y5, Y9
-	VMOVUPS     1568(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y6, Y9
-	VMOVUPS     1824(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y7, Y9
-	VMOVUPS     2080(DX)(BX*1), Y10
-	VFMADD231PS Y10, Y8, Y9
-	VCVTPS2PH   $0x00, Y9, 16(AX)(CX*1)
-	ADDQ        dstStride+8(FP), CX
-	ADDQ        $0x00000100, BX
-	DECQ        SI
-	JNZ         loop12
+loop16:
+	VPMULHRSW (CX), Y1, Y10
+	VPMULHRSW 64(CX), Y2, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 128(CX), Y3, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 192(CX), Y4, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 256(CX), Y5, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 320(CX), Y6, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 384(CX), Y7, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 448(CX), Y8, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 512(CX), Y9, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPSLLD    $0x10, Y10, Y11
+	VCVTDQ2PS Y11, Y11
+	VMULPS    Y0, Y11, Y11
+	VCVTPS2PH $0x00, Y11, (AX)
+	VCVTDQ2PS Y10, Y10
+	VMULPS    Y0, Y10, Y10
+	VCVTPS2PH $0x00, Y10, 32(AX)
+	VPMULHRSW 32(CX), Y1, Y10
+	VPMULHRSW 96(CX), Y2, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 160(CX), Y3, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 224(CX), Y4, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 288(CX), Y5, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 352(CX), Y6, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 416(CX), Y7, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 480(CX), Y8, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPMULHRSW 544(CX), Y9, Y11
+	VPADDSW   Y11, Y10, Y10
+	VPSLLD    $0x10, Y10, Y11
+	VCVTDQ2PS Y11, Y11
+	VMULPS    Y0, Y11, Y11
+	VCVTPS2PH $0x00, Y11, 16(AX)
+	VCVTDQ2PS Y10, Y10
+	VMULPS    Y0, Y10, Y10
+	VCVTPS2PH $0x00, Y10, 48(AX)
+	ADDQ      dstStride+8(FP), AX
+	ADDQ      $0x40, CX
+	DECQ      DX
+	JNZ       loop16
 	VZEROUPPER
 	RET
 
@@ -1409,7 +1739,7 @@ TEXT ·subtractAVX2(SB), NOSPLIT, $0-40
 	MOVQ size+24(FP), SI
 	MOVQ size+24(FP), SI
 
-loop13:
+loop17:
 	VMOVUPS      (DX), Y0
 	VBROADCASTSS (CX), Y1
 	VSUBPS       Y1, Y0, Y0
@@ -1471,7 +1801,7 @@ loop13:
 	ADDQ         $0x40, DX
 	ADDQ         $0x00000100, BX
 	SUBQ         $0x10, SI
-	JNZ          loop13
+	JNZ          loop17
 	VZEROUPPER
 	RET
 
@@ -1515,7 +1845,7 @@ TEXT ·gramAVX2(SB), NOSPLIT, $0-32
 	MOVQ   size+24(FP), DX
 	MOVQ   size+24(FP), BX
 
-loop14:
+loop18:
 	VMOVUPS     (AX)(DX*4), Y8
 	VADDPS      Y8, Y0, Y0
 	VCVTPH2PS   (CX), Y9
@@ -1551,7 +1881,7 @@ loop14:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop14
+	JNZ         loop18
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -1588,7 +1918,7 @@ loop14:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop15:
+loop19:
 	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   224(CX), Y9
 	VFMADD231PS Y9, Y8, Y0
@@ -1628,7 +1958,7 @@ loop15:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop15
+	JNZ         loop19
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -1665,7 +1995,7 @@ loop15:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop16:
+loop20:
 	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   (CX), Y9
 	VMULPS      Y9, Y8, Y9
@@ -1709,7 +2039,7 @@ loop16:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop16
+	JNZ         loop20
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -1746,7 +2076,7 @@ loop16:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop17:
+loop21:
 	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   32(CX), Y9
 	VMULPS      Y9, Y8, Y9
@@ -1788,7 +2118,7 @@ loop17:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop17
+	JNZ         loop21
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -1825,7 +2155,7 @@ loop17:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop18:
+loop22:
 	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   64(CX), Y9
 	VMULPS      Y9, Y8, Y9
@@ -1865,7 +2195,7 @@ loop18:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop18
+	JNZ         loop22
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -1902,7 +2232,7 @@ loop18:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop19:
+loop23:
 	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   128(CX), Y10
 	VMULPS      Y10, Y8, Y9
@@ -1938,7 +2268,7 @@ loop19:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop19
+	JNZ         loop23
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -1975,7 +2305,7 @@ loop19:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop20:
+loop24:
 	VMOVUPS     (AX)(DX*4), Y8
 	VCVTPH2PS   160(CX), Y9
 	VMULPS      Y9, Y8, Y9
@@ -2011,7 +2341,7 @@ loop20:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop20
+	JNZ         loop24
 	VSHUFPS     $0x88, Y1, Y0, Y8
 	VSHUFPS     $0xdd, Y1, Y0, Y0
 	VADDPS      Y8, Y0, Y0
@@ -5222,6 +5552,253 @@ values:
 	VZEROUPPER
 	RET
 
+// func correlateSquareAVX512(dst *float32, dstStride int, src *float32, stride int, rows int, taps *float32, tapStride int, add int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·correlateSquareAVX512(SB), NOSPLIT, $0-64
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ rows+32(FP), BX
+
+block:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	MOVQ   taps+40(FP), SI
+	XORQ   DI, DI
+
+loop25:
+	MOVQ         SI, R8
+	VBROADCASTSS (R8)(DI*4), Z12
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Z13
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Z14
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Z15
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Z16
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Z17
+	ADDQ         tapStride+48(FP), R8
+	VBROADCASTSS (R8)(DI*4), Z18
+	ADDQ         tapStride+48(FP), R8
+	MOVQ         CX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z1
+	VFMADD231PS  Z19, Z13, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z2
+	VFMADD231PS  Z19, Z13, Z1
+	VFMADD231PS  Z19, Z14, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z3
+	VFMADD231PS  Z19, Z13, Z2
+	VFMADD231PS  Z19, Z14, Z1
+	VFMADD231PS  Z19, Z15, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z4
+	VFMADD231PS  Z19, Z13, Z3
+	VFMADD231PS  Z19, Z14, Z2
+	VFMADD231PS  Z19, Z15, Z1
+	VFMADD231PS  Z19, Z16, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z5
+	VFMADD231PS  Z19, Z13, Z4
+	VFMADD231PS  Z19, Z14, Z3
+	VFMADD231PS  Z19, Z15, Z2
+	VFMADD231PS  Z19, Z16, Z1
+	VFMADD231PS  Z19, Z17, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z6
+	VFMADD231PS  Z19, Z13, Z5
+	VFMADD231PS  Z19, Z14, Z4
+	VFMADD231PS  Z19, Z15, Z3
+	VFMADD231PS  Z19, Z16, Z2
+	VFMADD231PS  Z19, Z17, Z1
+	VFMADD231PS  Z19, Z18, Z0
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z7
+	VFMADD231PS  Z19, Z13, Z6
+	VFMADD231PS  Z19, Z14, Z5
+	VFMADD231PS  Z19, Z15, Z4
+	VFMADD231PS  Z19, Z16, Z3
+	VFMADD231PS  Z19, Z17, Z2
+	VFMADD231PS  Z19, Z18, Z1
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z8
+	VFMADD231PS  Z19, Z13, Z7
+	VFMADD231PS  Z19, Z14, Z6
+	VFMADD231PS  Z19, Z15, Z5
+	VFMADD231PS  Z19, Z16, Z4
+	VFMADD231PS  Z19, Z17, Z3
+	VFMADD231PS  Z19, Z18, Z2
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z9
+	VFMADD231PS  Z19, Z13, Z8
+	VFMADD231PS  Z19, Z14, Z7
+	VFMADD231PS  Z19, Z15, Z6
+	VFMADD231PS  Z19, Z16, Z5
+	VFMADD231PS  Z19, Z17, Z4
+	VFMADD231PS  Z19, Z18, Z3
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z10
+	VFMADD231PS  Z19, Z13, Z9
+	VFMADD231PS  Z19, Z14, Z8
+	VFMADD231PS  Z19, Z15, Z7
+	VFMADD231PS  Z19, Z16, Z6
+	VFMADD231PS  Z19, Z17, Z5
+	VFMADD231PS  Z19, Z18, Z4
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z19
+	VFMADD231PS  Z19, Z12, Z11
+	VFMADD231PS  Z19, Z13, Z10
+	VFMADD231PS  Z19, Z14, Z9
+	VFMADD231PS  Z19, Z15, Z8
+	VFMADD231PS  Z19, Z16, Z7
+	VFMADD231PS  Z19, Z17, Z6
+	VFMADD231PS  Z19, Z18, Z5
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z12
+	VFMADD231PS  Z12, Z13, Z11
+	VFMADD231PS  Z12, Z14, Z10
+	VFMADD231PS  Z12, Z15, Z9
+	VFMADD231PS  Z12, Z16, Z8
+	VFMADD231PS  Z12, Z17, Z7
+	VFMADD231PS  Z12, Z18, Z6
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z12
+	VFMADD231PS  Z12, Z14, Z11
+	VFMADD231PS  Z12, Z15, Z10
+	VFMADD231PS  Z12, Z16, Z9
+	VFMADD231PS  Z12, Z17, Z8
+	VFMADD231PS  Z12, Z18, Z7
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z12
+	VFMADD231PS  Z12, Z15, Z11
+	VFMADD231PS  Z12, Z16, Z10
+	VFMADD231PS  Z12, Z17, Z9
+	VFMADD231PS  Z12, Z18, Z8
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z12
+	VFMADD231PS  Z12, Z16, Z11
+	VFMADD231PS  Z12, Z17, Z10
+	VFMADD231PS  Z12, Z18, Z9
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z12
+	VFMADD231PS  Z12, Z17, Z11
+	VFMADD231PS  Z12, Z18, Z10
+	ADDQ         DX, R8
+	VMOVUPS      (R8)(DI*4), Z12
+	VFMADD231PS  Z12, Z18, Z11
+	ADDQ         DX, R8
+	INCQ         DI
+	CMPQ         DI, $0x07
+	JLT          loop25
+	CMPQ         add+56(FP), $0x00
+	JEQ          loop26
+	MOVQ         AX, R8
+	VADDPS       (R8), Z0, Z0
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z1, Z1
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z2, Z2
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z3, Z3
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z4, Z4
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z5, Z5
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z6, Z6
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z7, Z7
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z8, Z8
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z9, Z9
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z10, Z10
+	ADDQ         dstStride+8(FP), R8
+	VADDPS       (R8), Z11, Z11
+	ADDQ         dstStride+8(FP), R8
+
+loop26:
+	MOVQ    AX, R8
+	VMOVUPS Z0, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z1, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z2, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z3, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z4, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z5, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z6, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z7, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z8, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z9, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z10, (R8)
+	ADDQ    dstStride+8(FP), R8
+	VMOVUPS Z11, (R8)
+	ADDQ    dstStride+8(FP), R8
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	ADDQ    dstStride+8(FP), AX
+	ADDQ    DX, CX
+	SUBQ    $0x0c, BX
+	JG      block
+	VZEROUPPER
+	RET
+
 // func derivativesAVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
 // Requires: AVX, AVX512F
 TEXT ·derivativesAVX512(SB), NOSPLIT, $0-64
@@ -5262,7 +5839,7 @@ TEXT ·derivativesAVX512(SB), NOSPLIT, $0-64
 	XORQ         BX, BX
 	XORQ         R9, R9
 
-loop21:
+loop27:
 	VCVTPH2PS    (CX)(BX*1), Z27
 	VMULPS       Z27, Z0, Z28
 	VMULPS       Z27, Z9, Z29
@@ -5305,7 +5882,7 @@ loop21:
 	ADDQ         stride+24(FP), BX
 	ADDQ         $0x00000100, R9
 	DECQ         R8
-	JNZ          loop21
+	JNZ          loop27
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -5319,7 +5896,7 @@ loop21:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop22:
+loop28:
 	VMOVUPS      128(DX)(BX*1), Z9
 	VMULPS       Z9, Z0, Z9
 	VMOVUPS      384(DX)(BX*1), Z10
@@ -5342,7 +5919,7 @@ loop22:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop22
+	JNZ          loop28
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -5356,7 +5933,7 @@ loop22:
 	XORQ         BX, BX
 	MOVQ         DI, R8
 
-loop23:
+loop29:
 	VMOVUPS      64(DX)(BX*1), Z9
 	VMULPS       Z9, Z0, Z9
 	VMOVUPS      320(DX)(BX*1), Z10
@@ -5379,7 +5956,7 @@ loop23:
 	ADDQ         dstStride+8(FP), CX
 	ADDQ         $0x00000100, BX
 	DECQ         R8
-	JNZ          loop23
+	JNZ          loop29
 	VBROADCASTSS (SI), Z0
 	VBROADCASTSS 4(SI), Z1
 	VBROADCASTSS 8(SI), Z2
@@ -5411,7 +5988,7 @@ loop23:
 	XORQ         BX, BX
 	MOVQ         DI, SI
 
-loop24:
+loop30:
 	VMOVUPS     (DX)(BX*1), Z27
 	VMULPS      Z27, Z0, Z28
 	VMULPS      Z27, Z9, Z29
@@ -5455,82 +6032,122 @@ loop24:
 	ADDQ        dstStride+8(FP), CX
 	ADDQ        $0x00000100, BX
 	DECQ        SI
-	JNZ         loop24
+	JNZ         loop30
 	VZEROUPPER
 	RET
 
-// func separable5AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
-// Requires: AVX, AVX512F
-TEXT ·separable5AVX512(SB), NOSPLIT, $0-64
+// func fixAVX512(dst *uint32, src *float32, n int, shift uint32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·fixAVX512(SB), NOSPLIT, $0-28
 	MOVQ         dst+0(FP), AX
-	MOVQ         src+16(FP), CX
-	MOVQ         scratch+40(FP), DX
+	MOVQ         src+8(FP), CX
+	MOVQ         n+16(FP), DX
+	VBROADCASTSS shift+24(FP), Z0
+	MOVL         $0x46800000, BX
+	VMOVD        BX, X1
+	VPBROADCASTD X1, Z1
+	MOVL         $0xc6fffe00, BX
+	VMOVD        BX, X2
+	VPBROADCASTD X2, Z2
+	MOVL         $0x46fffe00, BX
+	VMOVD        BX, X3
+	VPBROADCASTD X3, Z3
+	MOVL         $0x0000ffff, BX
+	VMOVD        BX, X4
+	VPBROADCASTD X4, Z4
+	VPSLLVD      Z0, Z4, Z4
+
+values:
+	VMULPS    (CX), Z1, Z5
+	VMAXPS    Z2, Z5, Z5
+	VMINPS    Z3, Z5, Z5
+	VCVTPS2DQ Z5, Z5
+	VPSLLVD   Z0, Z5, Z5
+	VANDPS    Z4, Z5, Z5
+	VANDNPS   (AX), Z4, Z6
+	VORPS     Z6, Z5, Z5
+	VMOVUPS   Z5, (AX)
+	ADDQ      $0x40, AX
+	ADDQ      $0x40, CX
+	SUBQ      $0x10, DX
+	JG        values
+	VZEROUPPER
+	RET
+
+// func filterPairs5AVX512(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
+// Requires: AVX, AVX512BW, AVX512F
+TEXT ·filterPairs5AVX512(SB), NOSPLIT, $0-64
+	MOVQ         src+16(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVQ         rows+32(FP), DX
+	ADDQ         $0x04, DX
 	MOVQ         x+48(FP), BX
-	MOVQ         y+56(FP), SI
-	MOVQ         rows+32(FP), DI
-	LEAQ         4(DI), R8
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	VBROADCASTSS 8(BX), Z2
 	VBROADCASTSS 12(BX), Z3
 	VBROADCASTSS 16(BX), Z4
-	XORQ         BX, BX
-	XORQ         R9, R9
 
-loop25:
-	VCVTPH2PS    (CX)(BX*1), Z5
-	VMULPS       Z5, Z0, Z5
-	VCVTPH2PS    2(CX)(BX*1), Z6
-	VFMADD231PS  Z6, Z1, Z5
-	VCVTPH2PS    4(CX)(BX*1), Z6
-	VFMADD231PS  Z6, Z2, Z5
-	VCVTPH2PS    6(CX)(BX*1), Z6
-	VFMADD231PS  Z6, Z3, Z5
-	VCVTPH2PS    8(CX)(BX*1), Z6
-	VFMADD231PS  Z6, Z4, Z5
-	VMOVUPS      Z5, (DX)(R9*1)
-	ADDQ         stride+24(FP), BX
-	ADDQ         $0x00000100, R9
-	DECQ         R8
-	JNZ          loop25
-	VBROADCASTSS (SI), Z0
-	VBROADCASTSS 4(SI), Z1
-	VBROADCASTSS 8(SI), Z2
-	VBROADCASTSS 12(SI), Z3
-	VBROADCASTSS 16(SI), Z4
-	XORQ         CX, CX
-	XORQ         BX, BX
-	MOVQ         DI, SI
+loop31:
+	VPMULHRSW    (AX), Z0, Z5
+	VPMULHRSW    4(AX), Z1, Z6
+	VPADDSW      Z6, Z5, Z5
+	VPMULHRSW    8(AX), Z2, Z6
+	VPADDSW      Z6, Z5, Z5
+	VPMULHRSW    12(AX), Z3, Z6
+	VPADDSW      Z6, Z5, Z5
+	VPMULHRSW    16(AX), Z4, Z6
+	VPADDSW      Z6, Z5, Z5
+	VMOVUPS      Z5, (CX)
+	ADDQ         stride+24(FP), AX
+	ADDQ         $0x40, CX
+	DECQ         DX
+	JNZ          loop31
+	MOVQ         dst+0(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVL         $0x31800000, DX
+	VMOVD        DX, X0
+	VPBROADCASTD X0, Z0
+	MOVQ         rows+32(FP), DX
+	MOVQ         y+56(FP), BX
+	VBROADCASTSS (BX), Z1
+	VBROADCASTSS 4(BX), Z2
+	VBROADCASTSS 8(BX), Z3
+	VBROADCASTSS 12(BX), Z4
+	VBROADCASTSS 16(BX), Z5
 
-loop26:
-	VMOVUPS     (DX)(BX*1), Z5
-	VMULPS      Z5, Z0, Z5
-	VMOVUPS     256(DX)(BX*1), Z6
-	VFMADD231PS Z6, Z1, Z5
-	VMOVUPS     512(DX)(BX*1), Z6
-	VFMADD231PS Z6, Z2, Z5
-	VMOVUPS     768(DX)(BX*1), Z6
-	VFMADD231PS Z6, Z3, Z5
-	VMOVUPS     1024(DX)(BX*1), Z6
-	VFMADD231PS Z6, Z4, Z5
-	VCVTPS2PH   $0x00, Z5, (AX)(CX*1)
-	ADDQ        dstStride+8(FP), CX
-	ADDQ        $0x00000100, BX
-	DECQ        SI
-	JNZ         loop26
+loop32:
+	VPMULHRSW (CX), Z1, Z6
+	VPMULHRSW 64(CX), Z2, Z7
+	VPADDSW   Z7, Z6, Z6
+	VPMULHRSW 128(CX), Z3, Z7
+	VPADDSW   Z7, Z6, Z6
+	VPMULHRSW 192(CX), Z4, Z7
+	VPADDSW   Z7, Z6, Z6
+	VPMULHRSW 256(CX), Z5, Z7
+	VPADDSW   Z7, Z6, Z6
+	VPSLLD    $0x10, Z6, Z7
+	VCVTDQ2PS Z7, Z7
+	VMULPS    Z0, Z7, Z7
+	VCVTPS2PH $0x00, Z7, (AX)
+	VCVTDQ2PS Z6, Z6
+	VMULPS    Z0, Z6, Z6
+	VCVTPS2PH $0x00, Z6, 32(AX)
+	ADDQ      dstStride+8(FP), AX
+	ADDQ      $0x40, CX
+	DECQ      DX
+	JNZ       loop32
 	VZEROUPPER
 	RET
 
-// func separable9AVX512(dst *uint16, dstStride int, src *uint16, stride int, rows int, scratch *float32, x *float32, y *float32)
-// Requires: AVX, AVX512F
-TEXT ·separable9AVX512(SB), NOSPLIT, $0-64
-	MOVQ         dst+0(FP), AX
-	MOVQ         src+16(FP), CX
-	MOVQ         scratch+40(FP), DX
+// func filterPairs9AVX512(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
+// Requires: AVX, AVX512BW, AVX512F
+TEXT ·filterPairs9AVX512(SB), NOSPLIT, $0-64
+	MOVQ         src+16(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVQ         rows+32(FP), DX
+	ADDQ         $0x08, DX
 	MOVQ         x+48(FP), BX
-	MOVQ         y+56(FP), SI
-	MOVQ         rows+32(FP), DI
-	LEAQ         8(DI), R8
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	VBROADCASTSS 8(BX), Z2
@@ -5540,70 +6157,76 @@ TEXT ·separable9AVX512(SB), NOSPLIT, $0-64
 	VBROADCASTSS 24(BX), Z6
 	VBROADCASTSS 28(BX), Z7
 	VBROADCASTSS 32(BX), Z8
-	XORQ         BX, BX
-	XORQ         R9, R9
 
-loop27:
-	VCVTPH2PS    (CX)(BX*1), Z9
-	VMULPS       Z9, Z0, Z9
-	VCVTPH2PS    2(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z1, Z9
-	VCVTPH2PS    4(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z2, Z9
-	VCVTPH2PS    6(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z3, Z9
-	VCVTPH2PS    8(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z4, Z9
-	VCVTPH2PS    10(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z5, Z9
-	VCVTPH2PS    12(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z6, Z9
-	VCVTPH2PS    14(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z7, Z9
-	VCVTPH2PS    16(CX)(BX*1), Z10
-	VFMADD231PS  Z10, Z8, Z9
-	VMOVUPS      Z9, (DX)(R9*1)
-	ADDQ         stride+24(FP), BX
-	ADDQ         $0x00000100, R9
-	DECQ         R8
-	JNZ          loop27
-	VBROADCASTSS (SI), Z0
-	VBROADCASTSS 4(SI), Z1
-	VBROADCASTSS 8(SI), Z2
-	VBROADCASTSS 12(SI), Z3
-	VBROADCASTSS 16(SI), Z4
-	VBROADCASTSS 20(SI), Z5
-	VBROADCASTSS 24(SI), Z6
-	VBROADCASTSS 28(SI), Z7
-	VBROADCASTSS 32(SI), Z8
-	XORQ         CX, CX
-	XORQ         BX, BX
-	MOVQ         DI, SI
+loop33:
+	VPMULHRSW    (AX), Z0, Z9
+	VPMULHRSW    4(AX), Z1, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    8(AX), Z2, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    12(AX), Z3, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    16(AX), Z4, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    20(AX), Z5, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    24(AX), Z6, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    28(AX), Z7, Z10
+	VPADDSW      Z10, Z9, Z9
+	VPMULHRSW    32(AX), Z8, Z10
+	VPADDSW      Z10, Z9, Z9
+	VMOVUPS      Z9, (CX)
+	ADDQ         stride+24(FP), AX
+	ADDQ         $0x40, CX
+	DECQ         DX
+	JNZ          loop33
+	MOVQ         dst+0(FP), AX
+	MOVQ         scratch+40(FP), CX
+	MOVL         $0x31800000, DX
+	VMOVD        DX, X0
+	VPBROADCASTD X0, Z0
+	MOVQ         rows+32(FP), DX
+	MOVQ         y+56(FP), BX
+	VBROADCASTSS (BX), Z1
+	VBROADCASTSS 4(BX), Z2
+	VBROADCASTSS 8(BX), Z3
+	VBROADCASTSS 12(BX), Z4
+	VBROADCASTSS 16(BX), Z5
+	VBROADCASTSS 20(BX), Z6
+	VBROADCASTSS 24(BX), Z7
+	VBROADCASTSS 28(BX), Z8
+	VBROADCASTSS 32(BX), Z9
 
-loop28:
-	VMOVUPS     (DX)(BX*1), Z9
-	VMULPS      Z9, Z0, Z9
-	VMOVUPS     256(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z1, Z9
-	VMOVUPS     512(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z2, Z9
-	VMOVUPS     768(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z3, Z9
-	VMOVUPS     1024(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z4, Z9
-	VMOVUPS     1280(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z5, Z9
-	VMOVUPS     1536(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z6, Z9
-	VMOVUPS     1792(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z7, Z9
-	VMOVUPS     2048(DX)(BX*1), Z10
-	VFMADD231PS Z10, Z8, Z9
-	VCVTPS2PH   $0x00, Z9, (AX)(CX*1)
-	ADDQ        dstStride+8(FP), CX
-	ADDQ        $0x00000100, BX
-	DECQ        SI
-	JNZ         loop28
+loop34:
+	VPMULHRSW (CX), Z1, Z10
+	VPMULHRSW 64(CX), Z2, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 128(CX), Z3, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 192(CX), Z4, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 256(CX), Z5, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 320(CX), Z6, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 384(CX), Z7, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 448(CX), Z8, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPMULHRSW 512(CX), Z9, Z11
+	VPADDSW   Z11, Z10, Z10
+	VPSLLD    $0x10, Z10, Z11
+	VCVTDQ2PS Z11, Z11
+	VMULPS    Z0, Z11, Z11
+	VCVTPS2PH $0x00, Z11, (AX)
+	VCVTDQ2PS Z10, Z10
+	VMULPS    Z0, Z10, Z10
+	VCVTPS2PH $0x00, Z10, 32(AX)
+	ADDQ      dstStride+8(FP), AX
+	ADDQ      $0x40, CX
+	DECQ      DX
+	JNZ       loop34
 	VZEROUPPER
 	RET
 
@@ -5617,7 +6240,7 @@ TEXT ·subtractAVX512(SB), NOSPLIT, $0-40
 	MOVQ size+24(FP), SI
 	MOVQ size+24(FP), SI
 
-loop29:
+loop35:
 	VMOVUPS      (DX), Z0
 	VBROADCASTSS (CX), Z1
 	VSUBPS       Z1, Z0, Z0
@@ -5650,7 +6273,7 @@ loop29:
 	ADDQ         $0x40, DX
 	ADDQ         $0x00000100, BX
 	SUBQ         $0x10, SI
-	JNZ          loop29
+	JNZ          loop35
 	VZEROUPPER
 	RET
 
@@ -5699,7 +6322,7 @@ TEXT ·gramAVX512(SB), NOSPLIT, $0-32
 	MOVQ   size+24(FP), DX
 	MOVQ   size+24(FP), BX
 
-loop30:
+loop36:
 	VMOVUPS     (AX)(DX*4), Z16
 	VADDPS      Z16, Z0, Z0
 	VCVTPH2PS   (CX), Z17
@@ -5730,7 +6353,7 @@ loop30:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop30
+	JNZ         loop36
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -5799,7 +6422,7 @@ loop30:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop31:
+loop37:
 	VMOVUPS     (AX)(DX*4), Z16
 	VCVTPH2PS   (CX), Z17
 	VMULPS      Z17, Z16, Z17
@@ -5832,7 +6455,7 @@ loop31:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop31
+	JNZ         loop37
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -5901,7 +6524,7 @@ loop31:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop32:
+loop38:
 	VMOVUPS     (AX)(DX*4), Z16
 	VCVTPH2PS   64(CX), Z17
 	VMULPS      Z17, Z16, Z17
@@ -5933,7 +6556,7 @@ loop32:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop32
+	JNZ         loop38
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0
@@ -6002,7 +6625,7 @@ loop32:
 	MOVQ        size+24(FP), DX
 	MOVQ        size+24(FP), BX
 
-loop33:
+loop39:
 	VMOVUPS     (AX)(DX*4), Z16
 	VCVTPH2PS   160(CX), Z17
 	VMULPS      Z17, Z16, Z17
@@ -6022,7 +6645,7 @@ loop33:
 	ADDQ        $0x40, AX
 	ADDQ        $0x00000100, CX
 	SUBQ        $0x10, BX
-	JNZ         loop33
+	JNZ         loop39
 	VSHUFPS     $0x88, Z1, Z0, Z16
 	VSHUFPS     $0xdd, Z1, Z0, Z0
 	VADDPS      Z16, Z0, Z0

@@ -116,11 +116,14 @@ func TestValuesThatAreNotFiniteHaveNoWeight(t *testing.T) {
 
 func TestCorrelateFollowsItsEquationAndItsTwin(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
-		width, height, add := simd.Pad(1+rng.IntN(40)), 1+rng.IntN(20), rng.IntN(2) == 0
+		width, height, add := simd.Pad(1+rng.IntN(40)), 1+rng.IntN(30), rng.IntN(2) == 0
 		f := Filter{Inner: 1 + rng.IntN(9), Step: 1 + rng.IntN(2)*rng.IntN(50), Outer: 1 + rng.IntN(4)}
-		f.Taps = Plane{random(rng, 60), f.Inner + rng.IntN(3)}
+		if rng.IntN(3) == 0 {
+			f = Square(Plane{}, squareSide)
+		}
+		f.Taps = Plane{random(rng, 70), f.Inner + rng.IntN(3)}
 		src := Plane{random(rng, 3000), width + rng.IntN(9)}
-		dst := Plane{random(rng, 1500), width + rng.IntN(9)}
+		dst := Plane{random(rng, 1800), width + rng.IntN(9)}
 		before, twin := slices.Clone(dst.Data), Plane{slices.Clone(dst.Data), dst.Stride}
 		correlate(dst, src, width, height, &f, add)
 		correlateGo(twin, src, width, height, &f, add)
@@ -255,8 +258,6 @@ func TestSeparableFiltersFollowTheirEquation(t *testing.T) {
 		x, y, src, w := axis(), axis(), NewHalves(40+rng.IntN(9)), NewWindow(side)
 		src.Set(Plane{random(rng, 3000), 48})
 		w.Derivatives(src, x, y, NewScratch(side))
-		w.Filter(5, src, x.ByBlur[:], y.ByShift[:], NewScratch(side))
-		w.Filter(4, src, x.Value[:CoarseTaps], y.Value[:CoarseTaps], NewScratch(side))
 		for cell := range side * side {
 			filtered := func(alongX, alongY []float32) (sum float64) {
 				for j, b := range alongY {
@@ -268,10 +269,40 @@ func TestSeparableFiltersFollowTheirEquation(t *testing.T) {
 			}
 			for plane, want := range []float64{
 				filtered(x.Value[:], y.Value[:]), filtered(x.ByShift[:], y.Value[:]), filtered(x.Value[:], y.ByShift[:]),
-				filtered(x.ByBlur[:], y.Value[:]) + filtered(x.Value[:], y.ByBlur[:]), filtered(x.Value[:CoarseTaps], y.Value[:CoarseTaps]),
-				filtered(x.ByBlur[:], y.ByShift[:]), 0,
+				filtered(x.ByBlur[:], y.Value[:]) + filtered(x.Value[:], y.ByBlur[:]), 0,
 			} {
 				near(t, "template", float32(w.template(plane, cell%side, cell/side)), want, 1e-4+math.Abs(want)/2048)
+			}
+		}
+	})
+}
+
+func TestPairsAreFilteredApart(t *testing.T) {
+	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
+		side, count, pairs := 1+rng.IntN(20), []int{CoarseTaps, Taps}[rng.IntN(2)], NewPairs(40+rng.IntN(9))
+		scaled := func(n int, factor float32) []float32 {
+			values := make([]float32, n)
+			for i := range values {
+				values[i] = factor * (2*rng.Float32() - 1)
+			}
+			return values
+		}
+		images, x, y := [2]Plane{{scaled(3000, 2.5), 48}, {scaled(3000, 0.1), 51}}, scaled(count, 0.2), scaled(count, 0.2)
+		images[1].Data[0] = float32(math.NaN())
+		for _, half := range rng.Perm(2) {
+			pairs.Set(half, images[half])
+		}
+		images[1].Data[0] = -2
+		w := NewWindow(side)
+		w.Filter(4, pairs, NewFixedTaps(x), NewFixedTaps(y), NewScratch(side))
+		for cell := range side * side {
+			var want [4]float64 // templates 3 to 6
+			for k := range 2 * count * count {
+				half, i, j := k%2, k/2%count, k/2/count
+				want[1+half] += float64(x[i]) * float64(y[j]) * float64(min(max(images[half].From(cell%side+i, cell/side+j).Data[0], -2), 2))
+			}
+			for i, value := range want {
+				near(t, "template", float32(w.template(3+i, cell%side, cell/side)), value, 1.3e-3+math.Abs(value)/2048)
 			}
 		}
 	})

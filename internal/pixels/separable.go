@@ -15,7 +15,7 @@ func NewScratch(side int) Plane { return NewPlane(4*Strip, side+Taps-1) }
 // Derivatives filters an image by both axes into the first four templates: the result, its derivatives with the
 // shifts along x and y, and that with a blur that both axes share.
 func (w *Window) Derivatives(src Halves, x, y *Axis, scratch Plane) {
-	w.checkFilter(src, Taps, scratch)
+	w.checkFilter(len(src.Data), src.Stride, Taps, scratch)
 	for left := 0; left < w.side; left += Strip {
 		if dst := w.strip(left, 0); !derivativesVector(dst, src.From(left, 0), w.side, scratch, x, y) {
 			derivativesGo(dst, src.From(left, 0), w.side, scratch, x, y)
@@ -23,19 +23,10 @@ func (w *Window) Derivatives(src Halves, x, y *Axis, scratch Plane) {
 	}
 }
 
-// Filter filters an image along both axes into one template. Both have either [Taps] or [CoarseTaps].
-func (w *Window) Filter(template int, src Halves, x, y []float32, scratch Plane) {
-	w.checkFilter(src, len(x), scratch)
-	for left := 0; left < w.side; left += Strip {
-		if dst := w.strip(left, template); !separableVector(dst, src.From(left, 0), w.side, scratch, x, y[:len(x)]) {
-			separableGo(src.From(left, 0), w.side, scratch, x, y, false)
-			keep(dst, w.side, scratch)
-		}
+func (w *Window) checkFilter(size, stride, taps int, scratch Plane) {
+	if _ = scratch.Data[(w.side+Taps-1)*4*Strip-1]; size <= (w.side+taps-2)*stride+w.stride+taps-2 {
+		panic("pixels: a filter reaches beyond its image")
 	}
-}
-
-func (w *Window) checkFilter(src Halves, taps int, scratch Plane) {
-	_, _ = src.Data[(w.side+taps-2)*src.Stride+w.stride+taps-2], scratch.Data[(w.side+Taps-1)*4*Strip-1]
 }
 
 func derivativesGo(dst, src Halves, rows int, scratch Plane, x, y *Axis) {

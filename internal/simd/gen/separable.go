@@ -74,12 +74,12 @@ func newLabel() string {
 
 // pass emits a loop over the rows of one strip that applies lines of a fixed length, whose taps stay in
 // registers. As many as fit share each load. Rows of float16 are step bytes apart, and the others are the scratch's.
-func (w width) pass(count int, rows, step Op, from func(tap int) rowAt, lines ...line) {
-	for together := (w.registers - 1) / (count + 1); len(lines) > 0; lines = lines[min(together, len(lines)):] {
+func (w width) pass(rows, step Op, from func(tap int) rowAt, lines ...line) {
+	for together := (w.registers - 1) / (taps + 1); len(lines) > 0; lines = lines[min(together, len(lines)):] {
 		group := lines[:min(together, len(lines))]
 		held := make([][]reg.VecVirtual, len(group))
 		for i, l := range group {
-			for tap := range count {
+			for tap := range taps {
 				held[i] = append(held[i], w.broadcast(l.taps.Offset(4*tap)))
 			}
 		}
@@ -91,7 +91,7 @@ func (w width) pass(count int, rows, step Op, from func(tap int) rowAt, lines ..
 		Label(loop)
 		for lane := 0; lane < stripWidth; lane += w.lanes {
 			sums := make([]reg.VecVirtual, len(group))
-			for tap := range count {
+			for tap := range taps {
 				value := w.read(inRow(from(tap)), lane)
 				for i := range group {
 					if tap == 0 {
@@ -116,51 +116,24 @@ func (w width) pass(count int, rows, step Op, from func(tap int) rowAt, lines ..
 	}
 }
 
-// separable is the state of a kernel that filters one strip along x into the scratch, and then along y.
-type separable struct {
-	width
-	count                         int
-	dst, src, scratch, x, y, rows reg.Register
-}
-
-// beginSeparable starts such a kernel. Its strides are in bytes.
-func (w width) beginSeparable(name string, count int) separable {
-	w.begin(name, "func(dst *uint16, dstStride int, src *uint16, stride, rows int, scratch, x, y *float32)")
-	return separable{w, count, integer("dst"), integer("src"), integer("scratch"), integer("x"), integer("y"), integer("rows")}
-}
-
-func (s separable) result(i int) rowAt {
-	return rowAt{Mem{Base: s.scratch, Disp: 4 * stripWidth * i}, false}
-}
-func (s separable) template(i int) rowAt {
-	return rowAt{Mem{Base: s.dst, Disp: 2 * stripWidth * i}, true}
-}
-
-func (s separable) alongX(lines ...line) {
-	taller := GP64()
-	LEAQ(Mem{Base: s.rows, Disp: s.count - 1}, taller)
-	s.pass(s.count, taller, argument("stride"), func(tap int) rowAt { return rowAt{Mem{Base: s.src, Disp: 2 * tap}, true} }, lines...)
-}
-
-func (s separable) alongY(source int, lines ...line) {
-	s.pass(s.count, s.rows, argument("dstStride"), func(tap int) rowAt { return rowAt{s.result(source).Offset(tap * scratchRow), false} }, lines...)
-}
-
-// templates emits the twins of pixels.derivativesGo and, for both lengths of taps, of pixels.separableGo.
-func (w width) templates() {
+// derivatives emits the twin of pixels.derivativesGo. It filters one strip along x into the scratch, and then
+// along y. Its strides are in bytes.
+func (w width) derivatives() {
 	const value, byShift, byBlur, blurAlongX = 0, 1, 2, 3
+	w.begin("derivatives", "func(dst *uint16, dstStride int, src *uint16, stride, rows int, scratch, x, y *float32)")
+	dst, src, scratch, x, y, rows := integer("dst"), integer("src"), integer("scratch"), integer("x"), integer("y"), integer("rows")
 	of := func(axis reg.Register, kind int) Mem { return Mem{Base: axis, Disp: 4 * taps * kind} }
-	s := w.beginSeparable("derivatives", taps)
-	half := s.result(blurAlongX)
-	s.alongX(line{of(s.x, value), s.result(value), nil}, line{of(s.x, byShift), s.result(byShift), nil}, line{of(s.x, byBlur), s.result(byBlur), nil})
-	s.alongY(byBlur, line{of(s.y, value), half, nil})
-	s.alongY(byShift, line{of(s.y, value), s.template(1), nil})
-	s.alongY(value, line{of(s.y, value), s.template(0), nil}, line{of(s.y, byShift), s.template(2), nil}, line{of(s.y, byBlur), s.template(3), &half.Mem})
-	w.end()
-	for _, count := range []int{coarseTaps, taps} {
-		s = w.beginSeparable(fmt.Sprint("separable", count), count)
-		s.alongX(line{Mem{Base: s.x}, s.result(0), nil})
-		s.alongY(0, line{Mem{Base: s.y}, s.template(0), nil})
-		w.end()
+	result := func(i int) rowAt { return rowAt{Mem{Base: scratch, Disp: 4 * stripWidth * i}, false} }
+	template := func(i int) rowAt { return rowAt{Mem{Base: dst, Disp: 2 * stripWidth * i}, true} }
+	alongY := func(source int, lines ...line) {
+		w.pass(rows, argument("dstStride"), func(tap int) rowAt { return rowAt{result(source).Offset(tap * scratchRow), false} }, lines...)
 	}
+	taller, half := GP64(), result(blurAlongX)
+	LEAQ(Mem{Base: rows, Disp: taps - 1}, taller)
+	w.pass(taller, argument("stride"), func(tap int) rowAt { return rowAt{Mem{Base: src, Disp: 2 * tap}, true} },
+		line{of(x, value), result(value), nil}, line{of(x, byShift), result(byShift), nil}, line{of(x, byBlur), result(byBlur), nil})
+	alongY(byBlur, line{of(y, value), half, nil})
+	alongY(byShift, line{of(y, value), template(1), nil})
+	alongY(value, line{of(y, value), template(0), nil}, line{of(y, byShift), template(2), nil}, line{of(y, byBlur), template(3), &half.Mem})
+	w.end()
 }
