@@ -37,12 +37,12 @@ func newWindows(d *Detector, g *Geometry, bin int) windows {
 		ws.fullScale, limit = float32(d.FullScale), uint16(min(math.Ceil(d.FullScale)-1, math.MaxUint16))
 	}
 	for i, centre := range g.Centres {
-		w, side := window{Preprocessor: pixels.NewPreprocessor(bin, cells)}, bin*cells
+		w, side := window{}, bin*cells
 		w.x, w.y = g.Corner(i)
+		w.pack(d, bin, cells)
 		w.Limit = limit
 		w.centre = vector{float32(centre.X - float64(w.x) - float64(side-1)/2), float32(centre.Y - float64(w.y) - float64(side-1)/2)}
 		w.direct = w.x >= 0 && w.y >= 0 && w.x+side <= g.Width && (w.y+side-1)*g.Width+w.x+w.Span() <= g.Width*g.Height
-		w.pack(d)
 		ws.all = append(ws.all, w)
 	}
 	return ws
@@ -56,13 +56,14 @@ func (ws *windows) newOverhang() rawFrame {
 
 // pack folds the detector's parameters into those of the cells. A cell sums its pixels' counts, so pixel i has
 // the share sᵢ = (1/aᵢ)/Σ 1/a of its value, whose variance is Σ sᵢ²·(value + rᵢ)/qᵢ. A cell with a bad pixel has no weight.
-func (w *window) pack(d *Detector) {
+func (w *window) pack(d *Detector, bin, side int) {
 	var floors []float32
-	for cell := range w.Cells * w.Cells {
+	cells := make([]pixels.Cell, side*side)
+	for cell := range cells {
 		var response, bias, inverseQ, rOverQ float64
 		good := 0
-		for k := range w.Bin * w.Bin {
-			x, y := w.x+cell%w.Cells*w.Bin+k%w.Bin, w.y+cell/w.Cells*w.Bin+k/w.Bin
+		for k := range bin * bin {
+			x, y := w.x+cell%side*bin+k%bin, w.y+cell/side*bin+k/bin
 			if i := y*d.Width + x; x >= 0 && x < d.Width && y >= 0 && y < d.Height && d.Q[i] > 0 && d.A[i] > 0 {
 				own := 1 / float64(d.A[i])
 				variance := own * own / float64(d.Q[i])
@@ -70,11 +71,12 @@ func (w *window) pack(d *Detector) {
 				inverseQ, rOverQ = inverseQ+variance, rOverQ+variance*float64(d.R[i])
 			}
 		}
-		if good == w.Bin*w.Bin {
-			w.SetCell(cell%w.Cells, cell/w.Cells, float32(1/response), float32(bias/response), float32(response*response/inverseQ), float32(rOverQ/inverseQ))
-			floors = append(floors, float32(rOverQ/inverseQ))
+		if good == bin*bin {
+			cells[cell] = pixels.Cell{A: float32(1 / response), B: float32(bias), Q: float32(response * response / inverseQ), R: float32(rOverQ / inverseQ)}
+			floors = append(floors, cells[cell].R)
 		}
 	}
+	w.Preprocessor = pixels.NewPreprocessor(bin, side, cells)
 	if slices.Sort(floors); len(floors) > 0 {
 		w.floor = floors[len(floors)/2]
 	}

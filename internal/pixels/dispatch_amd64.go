@@ -14,13 +14,13 @@ func (p *Preprocessor) convertVector(values []float32, raw *Raw) bool {
 	counts, stride, strips, limits := &raw.Counts[0], 2*raw.Stride, simd.Pad(p.Cells)/Strip, uint32(p.Limit)*0x10001
 	switch set := simd.Active(); {
 	case set == simd.AVX512 && p.Bin == 2:
-		convert2AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+		convert2AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
 	case set == simd.AVX512:
-		convert1AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+		convert1AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
 	case set == simd.AVX2 && p.Bin == 2:
-		convert2AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+		convert2AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
 	case set == simd.AVX2:
-		convert1AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], limits, 0)
+		convert1AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
 	default:
 		return false
 	}
@@ -91,13 +91,13 @@ func (w *Window) projectVector(dst *Projection, p *Preprocessor, raw *Raw, ahead
 	to, planes, templates, next := &dst.Sums[0], &w.planes[0], &w.templates[0], &ahead[0]
 	switch set := simd.Active(); {
 	case set == simd.AVX512 && p.Bin == 2:
-		project2AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+		project2AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	case set == simd.AVX512:
-		project1AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+		project1AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	case set == simd.AVX2 && p.Bin == 2:
-		project2AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+		project2AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	case set == simd.AVX2:
-		project1AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], limits, w.offset)
+		project1AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	default:
 		return false
 	}

@@ -5,16 +5,16 @@
 package pixels
 
 //go:noescape
-func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func precisionsAVX2(dst *float32, values *float32, noise *uint32, size int, offset float32)
@@ -56,16 +56,16 @@ func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
 func applyAVX2(dst *float32, solution *float32, right *float32)
 
 //go:noescape
-func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func precisionsAVX512(dst *float32, values *float32, noise *uint32, size int, offset float32)

@@ -4,25 +4,32 @@
 
 #include "textflag.h"
 
-// func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
-// Requires: AVX, AVX2, FMA3
-TEXT ·convert1AVX2(SB), NOSPLIT, $256-56
+// func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// Requires: AVX, AVX2, F16C, FMA3
+TEXT ·convert1AVX2(SB), NOSPLIT, $224-64
 	MOVQ         planes+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
 	MOVQ         rows+24(FP), SI
-	MOVL         limits+48(FP), DI
+	MOVL         limits+56(FP), DI
 	VMOVD        DI, X0
 	VPBROADCASTD X0, Y0
 	VMOVUPS      Y0, (SP)
 	MOVL         $0x0000ffff, DI
 	VMOVD        DI, X0
 	VPBROADCASTD X0, Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSS offset+60(FP), Y0
 	VMOVUPS      Y0, 64(SP)
-	VBROADCASTSS offset+52(FP), Y0
-	VMOVUPS      Y0, 128(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	MOVQ         common+48(FP), DI
+	VBROADCASTSS (DI), Y0
+	VMOVUPS      Y0, 128(SP)
+	VBROADCASTSS 4(DI), Y0
+	VMOVUPS      Y0, 160(SP)
+	VBROADCASTSS 8(DI), Y0
 	VMOVUPS      Y0, 192(SP)
 
 row:
@@ -30,40 +37,48 @@ row:
 	MOVQ CX, DI
 
 strip:
-	VPMOVZXWD   (DI), Y0
-	VPSUBUSW    (SP), Y0, Y1
-	VPMINUD     64(SP), Y1, Y1
-	VPCMPGTD    192(SP), Y1, Y1
-	VCVTDQ2PS   Y0, Y0
-	VMOVUPS     (BX), Y2
-	VFMSUB213PS 64(BX), Y2, Y0
-	VSUBPS      128(SP), Y0, Y0
-	VORPS       Y1, Y0, Y0
-	VMOVUPS     Y0, (AX)
-	VPMOVZXWD   16(DI), Y0
-	VPSUBUSW    (SP), Y0, Y1
-	VPMINUD     64(SP), Y1, Y1
-	VPCMPGTD    192(SP), Y1, Y1
-	VCVTDQ2PS   Y0, Y0
-	VMOVUPS     32(BX), Y2
-	VFMSUB213PS 96(BX), Y2, Y0
-	VSUBPS      128(SP), Y0, Y0
-	VORPS       Y1, Y0, Y0
-	VMOVUPS     Y0, 32(AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, BX
-	ADDQ        $0x20, DI
-	DECQ        R8
-	JNZ         strip
-	LEAQ        (CX)(DX*1), CX
-	DECQ        SI
-	JNZ         row
+	VPMOVZXWD    (DI), Y0
+	VPSUBUSW     (SP), Y0, Y1
+	VPMINUD      32(SP), Y1, Y1
+	VPCMPGTD     96(SP), Y1, Y1
+	VCVTDQ2PS    Y0, Y0
+	VSUBPS       160(SP), Y0, Y0
+	VCVTPH2PS    32(BX), Y2
+	VFNMADD231PS 192(SP), Y2, Y0
+	VMULPS       128(SP), Y0, Y0
+	VCVTPH2PS    (BX), Y2
+	VFMADD231PS  Y2, Y0, Y0
+	VSUBPS       64(SP), Y0, Y0
+	VORPS        Y1, Y0, Y0
+	VMOVUPS      Y0, (AX)
+	VPMOVZXWD    16(DI), Y0
+	VPSUBUSW     (SP), Y0, Y1
+	VPMINUD      32(SP), Y1, Y1
+	VPCMPGTD     96(SP), Y1, Y1
+	VCVTDQ2PS    Y0, Y0
+	VSUBPS       160(SP), Y0, Y0
+	VCVTPH2PS    48(BX), Y2
+	VFNMADD231PS 192(SP), Y2, Y0
+	VMULPS       128(SP), Y0, Y0
+	VCVTPH2PS    16(BX), Y2
+	VFMADD231PS  Y2, Y0, Y0
+	VSUBPS       64(SP), Y0, Y0
+	VORPS        Y1, Y0, Y0
+	VMOVUPS      Y0, 32(AX)
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, BX
+	ADDQ         $0x20, DI
+	DECQ         R8
+	JNZ          strip
+	LEAQ         (CX)(DX*1), CX
+	DECQ         SI
+	JNZ          row
 	VZEROUPPER
 	RET
 
-// func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3, MMX+
-TEXT ·project1AVX2(SB), NOSPLIT, $256-88
+TEXT ·project1AVX2(SB), NOSPLIT, $224-96
 	MOVQ         planes+8(FP), AX
 	MOVQ         templates+16(FP), CX
 	MOVQ         size+24(FP), DX
@@ -83,17 +98,24 @@ TEXT ·project1AVX2(SB), NOSPLIT, $256-88
 	MOVQ         rawStride+48(FP), DI
 	MOVQ         terms+72(FP), R8
 	MOVQ         rows+56(FP), R9
-	MOVL         limits+80(FP), R10
+	MOVL         limits+88(FP), R10
 	VMOVD        R10, X11
 	VPBROADCASTD X11, Y11
 	VMOVUPS      Y11, (SP)
 	MOVL         $0x0000ffff, R10
 	VMOVD        R10, X11
 	VPBROADCASTD X11, Y11
+	VMOVUPS      Y11, 32(SP)
+	VBROADCASTSS offset+92(FP), Y11
 	VMOVUPS      Y11, 64(SP)
-	VBROADCASTSS offset+84(FP), Y11
-	VMOVUPS      Y11, 128(SP)
 	VXORPS       Y11, Y11, Y11
+	VMOVUPS      Y11, 96(SP)
+	MOVQ         common+80(FP), R10
+	VBROADCASTSS (R10), Y11
+	VMOVUPS      Y11, 128(SP)
+	VBROADCASTSS 4(R10), Y11
+	VMOVUPS      Y11, 160(SP)
+	VBROADCASTSS 8(R10), Y11
 	VMOVUPS      Y11, 192(SP)
 
 row:
@@ -101,158 +123,173 @@ row:
 	MOVQ SI, R10
 
 strip:
-	VPMOVZXWD   (R10), Y11
-	VPSUBUSW    (SP), Y11, Y12
-	VPMINUD     64(SP), Y12, Y12
-	VPCMPGTD    192(SP), Y12, Y12
-	VCVTDQ2PS   Y11, Y11
-	VMOVUPS     (R8), Y13
-	VFMSUB213PS 64(R8), Y13, Y11
-	VSUBPS      128(SP), Y11, Y11
-	VORPS       Y12, Y11, Y13
-	VMOVUPS     Y13, (AX)
-	VMOVUPS     (AX)(DX*4), Y13
-	VANDPS      Y13, Y12, Y12
-	VADDPS      Y12, Y10, Y10
-	VMULPS      Y11, Y13, Y13
-	VADDPS      Y13, Y0, Y0
-	VFMADD231PS Y11, Y13, Y9
-	VCVTPH2PS   (CX), Y11
-	VFMADD231PS Y11, Y13, Y1
-	VCVTPH2PS   32(CX), Y11
-	VFMADD231PS Y11, Y13, Y2
-	VCVTPH2PS   64(CX), Y11
-	VFMADD231PS Y11, Y13, Y3
-	VCVTPH2PS   96(CX), Y11
-	VFMADD231PS Y11, Y13, Y4
-	VCVTPH2PS   128(CX), Y11
-	VFMADD231PS Y11, Y13, Y5
-	VCVTPH2PS   160(CX), Y11
-	VFMADD231PS Y11, Y13, Y6
-	VCVTPH2PS   192(CX), Y11
-	VFMADD231PS Y11, Y13, Y7
-	VCVTPH2PS   224(CX), Y11
-	VFMADD231PS Y11, Y13, Y8
-	VPMOVZXWD   16(R10), Y11
-	VPSUBUSW    (SP), Y11, Y12
-	VPMINUD     64(SP), Y12, Y12
-	VPCMPGTD    192(SP), Y12, Y12
-	VCVTDQ2PS   Y11, Y11
-	VMOVUPS     32(R8), Y13
-	VFMSUB213PS 96(R8), Y13, Y11
-	VSUBPS      128(SP), Y11, Y11
-	VORPS       Y12, Y11, Y13
-	VMOVUPS     Y13, 32(AX)
-	VMOVUPS     32(AX)(DX*4), Y13
-	VANDPS      Y13, Y12, Y12
-	VADDPS      Y12, Y10, Y10
-	VMULPS      Y11, Y13, Y13
-	VADDPS      Y13, Y0, Y0
-	VFMADD231PS Y11, Y13, Y9
-	VCVTPH2PS   16(CX), Y11
-	VFMADD231PS Y11, Y13, Y1
-	VCVTPH2PS   48(CX), Y11
-	VFMADD231PS Y11, Y13, Y2
-	VCVTPH2PS   80(CX), Y11
-	VFMADD231PS Y11, Y13, Y3
-	VCVTPH2PS   112(CX), Y11
-	VFMADD231PS Y11, Y13, Y4
-	VCVTPH2PS   144(CX), Y11
-	VFMADD231PS Y11, Y13, Y5
-	VCVTPH2PS   176(CX), Y11
-	VFMADD231PS Y11, Y13, Y6
-	VCVTPH2PS   208(CX), Y11
-	VFMADD231PS Y11, Y13, Y7
-	VCVTPH2PS   240(CX), Y11
-	VFMADD231PS Y11, Y13, Y8
-	ADDQ        $0x00000100, CX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, R8
-	ADDQ        $0x20, R10
-	DECQ        R11
-	JNZ         strip
-	LEAQ        (SI)(DI*1), SI
-	DECQ        R9
-	JNZ         row
-	VSHUFPS     $0x88, Y1, Y0, Y11
-	VSHUFPS     $0xdd, Y1, Y0, Y0
-	VADDPS      Y11, Y0, Y0
-	VSHUFPS     $0x88, Y3, Y2, Y1
-	VSHUFPS     $0xdd, Y3, Y2, Y2
-	VADDPS      Y1, Y2, Y2
-	VSHUFPS     $0x88, Y5, Y4, Y1
-	VSHUFPS     $0xdd, Y5, Y4, Y4
-	VADDPS      Y1, Y4, Y4
-	VSHUFPS     $0x88, Y7, Y6, Y1
-	VSHUFPS     $0xdd, Y7, Y6, Y6
-	VADDPS      Y1, Y6, Y6
-	VSHUFPS     $0x88, Y2, Y0, Y1
-	VSHUFPS     $0xdd, Y2, Y0, Y0
-	VADDPS      Y1, Y0, Y0
-	VSHUFPS     $0x88, Y6, Y4, Y1
-	VSHUFPS     $0xdd, Y6, Y4, Y4
-	VADDPS      Y1, Y4, Y4
-	VPERM2F128  $0x20, Y4, Y0, Y1
-	VPERM2F128  $0x31, Y4, Y0, Y0
-	VADDPS      Y1, Y0, Y0
-	MOVQ        dst+0(FP), AX
-	VMOVUPS     Y0, (AX)
-	VXORPS      Y0, Y0, Y0
-	VXORPS      Y1, Y1, Y1
-	VXORPS      Y2, Y2, Y2
-	VXORPS      Y3, Y3, Y3
-	VXORPS      Y4, Y4, Y4
-	VSHUFPS     $0x88, Y9, Y8, Y5
-	VSHUFPS     $0xdd, Y9, Y8, Y8
-	VADDPS      Y5, Y8, Y8
-	VSHUFPS     $0x88, Y0, Y10, Y5
-	VSHUFPS     $0xdd, Y0, Y10, Y10
-	VADDPS      Y5, Y10, Y10
-	VSHUFPS     $0x88, Y2, Y1, Y0
-	VSHUFPS     $0xdd, Y2, Y1, Y1
-	VADDPS      Y0, Y1, Y1
-	VSHUFPS     $0x88, Y4, Y3, Y0
-	VSHUFPS     $0xdd, Y4, Y3, Y3
-	VADDPS      Y0, Y3, Y3
-	VSHUFPS     $0x88, Y10, Y8, Y0
-	VSHUFPS     $0xdd, Y10, Y8, Y8
-	VADDPS      Y0, Y8, Y8
-	VSHUFPS     $0x88, Y3, Y1, Y0
-	VSHUFPS     $0xdd, Y3, Y1, Y1
-	VADDPS      Y0, Y1, Y1
-	VPERM2F128  $0x20, Y1, Y8, Y0
-	VPERM2F128  $0x31, Y1, Y8, Y8
-	VADDPS      Y0, Y8, Y8
-	MOVQ        dst+0(FP), AX
-	VMOVUPS     Y8, 32(AX)
+	VPMOVZXWD    (R10), Y11
+	VPSUBUSW     (SP), Y11, Y12
+	VPMINUD      32(SP), Y12, Y12
+	VPCMPGTD     96(SP), Y12, Y12
+	VCVTDQ2PS    Y11, Y11
+	VSUBPS       160(SP), Y11, Y11
+	VCVTPH2PS    32(R8), Y13
+	VFNMADD231PS 192(SP), Y13, Y11
+	VMULPS       128(SP), Y11, Y11
+	VCVTPH2PS    (R8), Y13
+	VFMADD231PS  Y13, Y11, Y11
+	VSUBPS       64(SP), Y11, Y11
+	VORPS        Y12, Y11, Y13
+	VMOVUPS      Y13, (AX)
+	VMOVUPS      (AX)(DX*4), Y13
+	VANDPS       Y13, Y12, Y12
+	VADDPS       Y12, Y10, Y10
+	VMULPS       Y11, Y13, Y13
+	VADDPS       Y13, Y0, Y0
+	VFMADD231PS  Y11, Y13, Y9
+	VCVTPH2PS    (CX), Y11
+	VFMADD231PS  Y11, Y13, Y1
+	VCVTPH2PS    32(CX), Y11
+	VFMADD231PS  Y11, Y13, Y2
+	VCVTPH2PS    64(CX), Y11
+	VFMADD231PS  Y11, Y13, Y3
+	VCVTPH2PS    96(CX), Y11
+	VFMADD231PS  Y11, Y13, Y4
+	VCVTPH2PS    128(CX), Y11
+	VFMADD231PS  Y11, Y13, Y5
+	VCVTPH2PS    160(CX), Y11
+	VFMADD231PS  Y11, Y13, Y6
+	VCVTPH2PS    192(CX), Y11
+	VFMADD231PS  Y11, Y13, Y7
+	VCVTPH2PS    224(CX), Y11
+	VFMADD231PS  Y11, Y13, Y8
+	VPMOVZXWD    16(R10), Y11
+	VPSUBUSW     (SP), Y11, Y12
+	VPMINUD      32(SP), Y12, Y12
+	VPCMPGTD     96(SP), Y12, Y12
+	VCVTDQ2PS    Y11, Y11
+	VSUBPS       160(SP), Y11, Y11
+	VCVTPH2PS    48(R8), Y13
+	VFNMADD231PS 192(SP), Y13, Y11
+	VMULPS       128(SP), Y11, Y11
+	VCVTPH2PS    16(R8), Y13
+	VFMADD231PS  Y13, Y11, Y11
+	VSUBPS       64(SP), Y11, Y11
+	VORPS        Y12, Y11, Y13
+	VMOVUPS      Y13, 32(AX)
+	VMOVUPS      32(AX)(DX*4), Y13
+	VANDPS       Y13, Y12, Y12
+	VADDPS       Y12, Y10, Y10
+	VMULPS       Y11, Y13, Y13
+	VADDPS       Y13, Y0, Y0
+	VFMADD231PS  Y11, Y13, Y9
+	VCVTPH2PS    16(CX), Y11
+	VFMADD231PS  Y11, Y13, Y1
+	VCVTPH2PS    48(CX), Y11
+	VFMADD231PS  Y11, Y13, Y2
+	VCVTPH2PS    80(CX), Y11
+	VFMADD231PS  Y11, Y13, Y3
+	VCVTPH2PS    112(CX), Y11
+	VFMADD231PS  Y11, Y13, Y4
+	VCVTPH2PS    144(CX), Y11
+	VFMADD231PS  Y11, Y13, Y5
+	VCVTPH2PS    176(CX), Y11
+	VFMADD231PS  Y11, Y13, Y6
+	VCVTPH2PS    208(CX), Y11
+	VFMADD231PS  Y11, Y13, Y7
+	VCVTPH2PS    240(CX), Y11
+	VFMADD231PS  Y11, Y13, Y8
+	ADDQ         $0x00000100, CX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, R8
+	ADDQ         $0x20, R10
+	DECQ         R11
+	JNZ          strip
+	LEAQ         (SI)(DI*1), SI
+	DECQ         R9
+	JNZ          row
+	VSHUFPS      $0x88, Y1, Y0, Y11
+	VSHUFPS      $0xdd, Y1, Y0, Y0
+	VADDPS       Y11, Y0, Y0
+	VSHUFPS      $0x88, Y3, Y2, Y1
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VADDPS       Y1, Y2, Y2
+	VSHUFPS      $0x88, Y5, Y4, Y1
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VSHUFPS      $0x88, Y7, Y6, Y1
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VADDPS       Y1, Y6, Y6
+	VSHUFPS      $0x88, Y2, Y0, Y1
+	VSHUFPS      $0xdd, Y2, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	VSHUFPS      $0x88, Y6, Y4, Y1
+	VSHUFPS      $0xdd, Y6, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VPERM2F128   $0x20, Y4, Y0, Y1
+	VPERM2F128   $0x31, Y4, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Y0, (AX)
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VSHUFPS      $0x88, Y9, Y8, Y5
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VADDPS       Y5, Y8, Y8
+	VSHUFPS      $0x88, Y0, Y10, Y5
+	VSHUFPS      $0xdd, Y0, Y10, Y10
+	VADDPS       Y5, Y10, Y10
+	VSHUFPS      $0x88, Y2, Y1, Y0
+	VSHUFPS      $0xdd, Y2, Y1, Y1
+	VADDPS       Y0, Y1, Y1
+	VSHUFPS      $0x88, Y4, Y3, Y0
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VADDPS       Y0, Y3, Y3
+	VSHUFPS      $0x88, Y10, Y8, Y0
+	VSHUFPS      $0xdd, Y10, Y8, Y8
+	VADDPS       Y0, Y8, Y8
+	VSHUFPS      $0x88, Y3, Y1, Y0
+	VSHUFPS      $0xdd, Y3, Y1, Y1
+	VADDPS       Y0, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y8, Y0
+	VPERM2F128   $0x31, Y1, Y8, Y8
+	VADDPS       Y0, Y8, Y8
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Y8, 32(AX)
 	VZEROUPPER
 	RET
 
-// func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
-// Requires: AVX, AVX2, FMA3
-TEXT ·convert2AVX2(SB), NOSPLIT, $256-56
+// func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// Requires: AVX, AVX2, F16C, FMA3
+TEXT ·convert2AVX2(SB), NOSPLIT, $224-64
 	MOVQ         planes+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
 	MOVQ         rows+24(FP), SI
-	MOVL         limits+48(FP), DI
+	MOVL         limits+56(FP), DI
 	VMOVD        DI, X0
 	VPBROADCASTD X0, Y0
 	VMOVUPS      Y0, (SP)
 	MOVL         $0x0000ffff, DI
 	VMOVD        DI, X0
 	VPBROADCASTD X0, Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSS offset+60(FP), Y0
 	VMOVUPS      Y0, 64(SP)
-	VBROADCASTSS offset+52(FP), Y0
-	VMOVUPS      Y0, 128(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	MOVQ         common+48(FP), DI
+	VBROADCASTSS (DI), Y0
+	VMOVUPS      Y0, 128(SP)
+	VBROADCASTSS 4(DI), Y0
+	VMOVUPS      Y0, 160(SP)
+	VBROADCASTSS 8(DI), Y0
 	VMOVUPS      Y0, 192(SP)
 
 row:
@@ -260,58 +297,66 @@ row:
 	MOVQ CX, DI
 
 strip:
-	VMOVUPS     (DI), Y2
-	VMOVUPS     (DI)(DX*1), Y3
-	VANDPS      64(SP), Y2, Y0
-	VPMAXUW     Y2, Y3, Y1
-	VPSRLD      $0x10, Y2, Y2
-	VPADDD      Y2, Y0, Y0
-	VANDPS      64(SP), Y3, Y2
-	VPSRLD      $0x10, Y3, Y3
-	VPADDD      Y2, Y3, Y3
-	VPADDD      Y3, Y0, Y0
-	VPSUBUSW    (SP), Y1, Y1
-	VPMINUD     64(SP), Y1, Y1
-	VPCMPGTD    192(SP), Y1, Y1
-	VCVTDQ2PS   Y0, Y0
-	VMOVUPS     (BX), Y2
-	VFMSUB213PS 64(BX), Y2, Y0
-	VSUBPS      128(SP), Y0, Y0
-	VORPS       Y1, Y0, Y0
-	VMOVUPS     Y0, (AX)
-	VMOVUPS     32(DI), Y2
-	VMOVUPS     32(DI)(DX*1), Y3
-	VANDPS      64(SP), Y2, Y0
-	VPMAXUW     Y2, Y3, Y1
-	VPSRLD      $0x10, Y2, Y2
-	VPADDD      Y2, Y0, Y0
-	VANDPS      64(SP), Y3, Y2
-	VPSRLD      $0x10, Y3, Y3
-	VPADDD      Y2, Y3, Y3
-	VPADDD      Y3, Y0, Y0
-	VPSUBUSW    (SP), Y1, Y1
-	VPMINUD     64(SP), Y1, Y1
-	VPCMPGTD    192(SP), Y1, Y1
-	VCVTDQ2PS   Y0, Y0
-	VMOVUPS     32(BX), Y2
-	VFMSUB213PS 96(BX), Y2, Y0
-	VSUBPS      128(SP), Y0, Y0
-	VORPS       Y1, Y0, Y0
-	VMOVUPS     Y0, 32(AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, BX
-	ADDQ        $0x40, DI
-	DECQ        R8
-	JNZ         strip
-	LEAQ        (CX)(DX*2), CX
-	DECQ        SI
-	JNZ         row
+	VMOVUPS      (DI), Y2
+	VMOVUPS      (DI)(DX*1), Y3
+	VANDPS       32(SP), Y2, Y0
+	VPMAXUW      Y2, Y3, Y1
+	VPSRLD       $0x10, Y2, Y2
+	VPADDD       Y2, Y0, Y0
+	VANDPS       32(SP), Y3, Y2
+	VPSRLD       $0x10, Y3, Y3
+	VPADDD       Y2, Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSUBUSW     (SP), Y1, Y1
+	VPMINUD      32(SP), Y1, Y1
+	VPCMPGTD     96(SP), Y1, Y1
+	VCVTDQ2PS    Y0, Y0
+	VSUBPS       160(SP), Y0, Y0
+	VCVTPH2PS    32(BX), Y2
+	VFNMADD231PS 192(SP), Y2, Y0
+	VMULPS       128(SP), Y0, Y0
+	VCVTPH2PS    (BX), Y2
+	VFMADD231PS  Y2, Y0, Y0
+	VSUBPS       64(SP), Y0, Y0
+	VORPS        Y1, Y0, Y0
+	VMOVUPS      Y0, (AX)
+	VMOVUPS      32(DI), Y2
+	VMOVUPS      32(DI)(DX*1), Y3
+	VANDPS       32(SP), Y2, Y0
+	VPMAXUW      Y2, Y3, Y1
+	VPSRLD       $0x10, Y2, Y2
+	VPADDD       Y2, Y0, Y0
+	VANDPS       32(SP), Y3, Y2
+	VPSRLD       $0x10, Y3, Y3
+	VPADDD       Y2, Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSUBUSW     (SP), Y1, Y1
+	VPMINUD      32(SP), Y1, Y1
+	VPCMPGTD     96(SP), Y1, Y1
+	VCVTDQ2PS    Y0, Y0
+	VSUBPS       160(SP), Y0, Y0
+	VCVTPH2PS    48(BX), Y2
+	VFNMADD231PS 192(SP), Y2, Y0
+	VMULPS       128(SP), Y0, Y0
+	VCVTPH2PS    16(BX), Y2
+	VFMADD231PS  Y2, Y0, Y0
+	VSUBPS       64(SP), Y0, Y0
+	VORPS        Y1, Y0, Y0
+	VMOVUPS      Y0, 32(AX)
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, BX
+	ADDQ         $0x40, DI
+	DECQ         R8
+	JNZ          strip
+	LEAQ         (CX)(DX*2), CX
+	DECQ         SI
+	JNZ          row
 	VZEROUPPER
 	RET
 
-// func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3, MMX+
-TEXT ·project2AVX2(SB), NOSPLIT, $256-88
+TEXT ·project2AVX2(SB), NOSPLIT, $224-96
 	MOVQ         planes+8(FP), AX
 	MOVQ         templates+16(FP), CX
 	MOVQ         size+24(FP), DX
@@ -331,17 +376,24 @@ TEXT ·project2AVX2(SB), NOSPLIT, $256-88
 	MOVQ         rawStride+48(FP), DI
 	MOVQ         terms+72(FP), R8
 	MOVQ         rows+56(FP), R9
-	MOVL         limits+80(FP), R10
+	MOVL         limits+88(FP), R10
 	VMOVD        R10, X11
 	VPBROADCASTD X11, Y11
 	VMOVUPS      Y11, (SP)
 	MOVL         $0x0000ffff, R10
 	VMOVD        R10, X11
 	VPBROADCASTD X11, Y11
+	VMOVUPS      Y11, 32(SP)
+	VBROADCASTSS offset+92(FP), Y11
 	VMOVUPS      Y11, 64(SP)
-	VBROADCASTSS offset+84(FP), Y11
-	VMOVUPS      Y11, 128(SP)
 	VXORPS       Y11, Y11, Y11
+	VMOVUPS      Y11, 96(SP)
+	MOVQ         common+80(FP), R10
+	VBROADCASTSS (R10), Y11
+	VMOVUPS      Y11, 128(SP)
+	VBROADCASTSS 4(R10), Y11
+	VMOVUPS      Y11, 160(SP)
+	VBROADCASTSS 8(R10), Y11
 	VMOVUPS      Y11, 192(SP)
 
 row:
@@ -349,154 +401,162 @@ row:
 	MOVQ SI, R10
 
 strip:
-	VMOVUPS     (R10), Y13
-	VMOVUPS     (R10)(DI*1), Y14
-	VANDPS      64(SP), Y13, Y11
-	VPMAXUW     Y13, Y14, Y12
-	VPSRLD      $0x10, Y13, Y13
-	VPADDD      Y13, Y11, Y11
-	VANDPS      64(SP), Y14, Y13
-	VPSRLD      $0x10, Y14, Y14
-	VPADDD      Y13, Y14, Y14
-	VPADDD      Y14, Y11, Y11
-	VPSUBUSW    (SP), Y12, Y12
-	VPMINUD     64(SP), Y12, Y12
-	VPCMPGTD    192(SP), Y12, Y12
-	VCVTDQ2PS   Y11, Y11
-	VMOVUPS     (R8), Y13
-	VFMSUB213PS 64(R8), Y13, Y11
-	VSUBPS      128(SP), Y11, Y11
-	VORPS       Y12, Y11, Y13
-	VMOVUPS     Y13, (AX)
-	VMOVUPS     (AX)(DX*4), Y13
-	VANDPS      Y13, Y12, Y12
-	VADDPS      Y12, Y10, Y10
-	VMULPS      Y11, Y13, Y13
-	VADDPS      Y13, Y0, Y0
-	VFMADD231PS Y11, Y13, Y9
-	VCVTPH2PS   (CX), Y11
-	VFMADD231PS Y11, Y13, Y1
-	VCVTPH2PS   32(CX), Y11
-	VFMADD231PS Y11, Y13, Y2
-	VCVTPH2PS   64(CX), Y11
-	VFMADD231PS Y11, Y13, Y3
-	VCVTPH2PS   96(CX), Y11
-	VFMADD231PS Y11, Y13, Y4
-	VCVTPH2PS   128(CX), Y11
-	VFMADD231PS Y11, Y13, Y5
-	VCVTPH2PS   160(CX), Y11
-	VFMADD231PS Y11, Y13, Y6
-	VCVTPH2PS   192(CX), Y11
-	VFMADD231PS Y11, Y13, Y7
-	VCVTPH2PS   224(CX), Y11
-	VFMADD231PS Y11, Y13, Y8
-	VMOVUPS     32(R10), Y13
-	VMOVUPS     32(R10)(DI*1), Y14
-	VANDPS      64(SP), Y13, Y11
-	VPMAXUW     Y13, Y14, Y12
-	VPSRLD      $0x10, Y13, Y13
-	VPADDD      Y13, Y11, Y11
-	VANDPS      64(SP), Y14, Y13
-	VPSRLD      $0x10, Y14, Y14
-	VPADDD      Y13, Y14, Y14
-	VPADDD      Y14, Y11, Y11
-	VPSUBUSW    (SP), Y12, Y12
-	VPMINUD     64(SP), Y12, Y12
-	VPCMPGTD    192(SP), Y12, Y12
-	VCVTDQ2PS   Y11, Y11
-	VMOVUPS     32(R8), Y13
-	VFMSUB213PS 96(R8), Y13, Y11
-	VSUBPS      128(SP), Y11, Y11
-	VORPS       Y12, Y11, Y13
-	VMOVUPS     Y13, 32(AX)
-	VMOVUPS     32(AX)(DX*4), Y13
-	VANDPS      Y13, Y12, Y12
-	VADDPS      Y12, Y10, Y10
-	VMULPS      Y11, Y13, Y13
-	VADDPS      Y13, Y0, Y0
-	VFMADD231PS Y11, Y13, Y9
-	VCVTPH2PS   16(CX), Y11
-	VFMADD231PS Y11, Y13, Y1
-	VCVTPH2PS   48(CX), Y11
-	VFMADD231PS Y11, Y13, Y2
-	VCVTPH2PS   80(CX), Y11
-	VFMADD231PS Y11, Y13, Y3
-	VCVTPH2PS   112(CX), Y11
-	VFMADD231PS Y11, Y13, Y4
-	VCVTPH2PS   144(CX), Y11
-	VFMADD231PS Y11, Y13, Y5
-	VCVTPH2PS   176(CX), Y11
-	VFMADD231PS Y11, Y13, Y6
-	VCVTPH2PS   208(CX), Y11
-	VFMADD231PS Y11, Y13, Y7
-	VCVTPH2PS   240(CX), Y11
-	VFMADD231PS Y11, Y13, Y8
-	ADDQ        $0x00000100, CX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, R8
-	ADDQ        $0x40, R10
-	DECQ        R11
-	JNZ         strip
-	LEAQ        (SI)(DI*2), SI
-	DECQ        R9
-	JNZ         row
-	VSHUFPS     $0x88, Y1, Y0, Y11
-	VSHUFPS     $0xdd, Y1, Y0, Y0
-	VADDPS      Y11, Y0, Y0
-	VSHUFPS     $0x88, Y3, Y2, Y1
-	VSHUFPS     $0xdd, Y3, Y2, Y2
-	VADDPS      Y1, Y2, Y2
-	VSHUFPS     $0x88, Y5, Y4, Y1
-	VSHUFPS     $0xdd, Y5, Y4, Y4
-	VADDPS      Y1, Y4, Y4
-	VSHUFPS     $0x88, Y7, Y6, Y1
-	VSHUFPS     $0xdd, Y7, Y6, Y6
-	VADDPS      Y1, Y6, Y6
-	VSHUFPS     $0x88, Y2, Y0, Y1
-	VSHUFPS     $0xdd, Y2, Y0, Y0
-	VADDPS      Y1, Y0, Y0
-	VSHUFPS     $0x88, Y6, Y4, Y1
-	VSHUFPS     $0xdd, Y6, Y4, Y4
-	VADDPS      Y1, Y4, Y4
-	VPERM2F128  $0x20, Y4, Y0, Y1
-	VPERM2F128  $0x31, Y4, Y0, Y0
-	VADDPS      Y1, Y0, Y0
-	MOVQ        dst+0(FP), AX
-	VMOVUPS     Y0, (AX)
-	VXORPS      Y0, Y0, Y0
-	VXORPS      Y1, Y1, Y1
-	VXORPS      Y2, Y2, Y2
-	VXORPS      Y3, Y3, Y3
-	VXORPS      Y4, Y4, Y4
-	VSHUFPS     $0x88, Y9, Y8, Y5
-	VSHUFPS     $0xdd, Y9, Y8, Y8
-	VADDPS      Y5, Y8, Y8
-	VSHUFPS     $0x88, Y0, Y10, Y5
-	VSHUFPS     $0xdd, Y0, Y10, Y10
-	VADDPS      Y5, Y10, Y10
-	VSHUFPS     $0x88, Y2, Y1, Y0
-	VSHUFPS     $0xdd, Y2, Y1, Y1
-	VADDPS      Y0, Y1, Y1
-	VSHUFPS     $0x88, Y4, Y3, Y0
-	VSHUFPS     $0xdd, Y4, Y3, Y3
-	VADDPS      Y0, Y3, Y3
-	VSHUFPS     $0x88, Y10, Y8, Y0
-	VSHUFPS     $0xdd, Y10, Y8, Y8
-	VADDPS      Y0, Y8, Y8
-	VSHUFPS     $0x88, Y3, Y1, Y0
-	VSHUFPS     $0xdd, Y3, Y1, Y1
-	VADDPS      Y0, Y1, Y1
-	VPERM2F128  $0x20, Y1, Y8, Y0
-	VPERM2F128  $0x31, Y1, Y8, Y8
-	VADDPS      Y0, Y8, Y8
-	MOVQ        dst+0(FP), AX
-	VMOVUPS     Y8, 32(AX)
+	VMOVUPS      (R10), Y13
+	VMOVUPS      (R10)(DI*1), Y14
+	VANDPS       32(SP), Y13, Y11
+	VPMAXUW      Y13, Y14, Y12
+	VPSRLD       $0x10, Y13, Y13
+	VPADDD       Y13, Y11, Y11
+	VANDPS       32(SP), Y14, Y13
+	VPSRLD       $0x10, Y14, Y14
+	VPADDD       Y13, Y14, Y14
+	VPADDD       Y14, Y11, Y11
+	VPSUBUSW     (SP), Y12, Y12
+	VPMINUD      32(SP), Y12, Y12
+	VPCMPGTD     96(SP), Y12, Y12
+	VCVTDQ2PS    Y11, Y11
+	VSUBPS       160(SP), Y11, Y11
+	VCVTPH2PS    32(R8), Y13
+	VFNMADD231PS 192(SP), Y13, Y11
+	VMULPS       128(SP), Y11, Y11
+	VCVTPH2PS    (R8), Y13
+	VFMADD231PS  Y13, Y11, Y11
+	VSUBPS       64(SP), Y11, Y11
+	VORPS        Y12, Y11, Y13
+	VMOVUPS      Y13, (AX)
+	VMOVUPS      (AX)(DX*4), Y13
+	VANDPS       Y13, Y12, Y12
+	VADDPS       Y12, Y10, Y10
+	VMULPS       Y11, Y13, Y13
+	VADDPS       Y13, Y0, Y0
+	VFMADD231PS  Y11, Y13, Y9
+	VCVTPH2PS    (CX), Y11
+	VFMADD231PS  Y11, Y13, Y1
+	VCVTPH2PS    32(CX), Y11
+	VFMADD231PS  Y11, Y13, Y2
+	VCVTPH2PS    64(CX), Y11
+	VFMADD231PS  Y11, Y13, Y3
+	VCVTPH2PS    96(CX), Y11
+	VFMADD231PS  Y11, Y13, Y4
+	VCVTPH2PS    128(CX), Y11
+	VFMADD231PS  Y11, Y13, Y5
+	VCVTPH2PS    160(CX), Y11
+	VFMADD231PS  Y11, Y13, Y6
+	VCVTPH2PS    192(CX), Y11
+	VFMADD231PS  Y11, Y13, Y7
+	VCVTPH2PS    224(CX), Y11
+	VFMADD231PS  Y11, Y13, Y8
+	VMOVUPS      32(R10), Y13
+	VMOVUPS      32(R10)(DI*1), Y14
+	VANDPS       32(SP), Y13, Y11
+	VPMAXUW      Y13, Y14, Y12
+	VPSRLD       $0x10, Y13, Y13
+	VPADDD       Y13, Y11, Y11
+	VANDPS       32(SP), Y14, Y13
+	VPSRLD       $0x10, Y14, Y14
+	VPADDD       Y13, Y14, Y14
+	VPADDD       Y14, Y11, Y11
+	VPSUBUSW     (SP), Y12, Y12
+	VPMINUD      32(SP), Y12, Y12
+	VPCMPGTD     96(SP), Y12, Y12
+	VCVTDQ2PS    Y11, Y11
+	VSUBPS       160(SP), Y11, Y11
+	VCVTPH2PS    48(R8), Y13
+	VFNMADD231PS 192(SP), Y13, Y11
+	VMULPS       128(SP), Y11, Y11
+	VCVTPH2PS    16(R8), Y13
+	VFMADD231PS  Y13, Y11, Y11
+	VSUBPS       64(SP), Y11, Y11
+	VORPS        Y12, Y11, Y13
+	VMOVUPS      Y13, 32(AX)
+	VMOVUPS      32(AX)(DX*4), Y13
+	VANDPS       Y13, Y12, Y12
+	VADDPS       Y12, Y10, Y10
+	VMULPS       Y11, Y13, Y13
+	VADDPS       Y13, Y0, Y0
+	VFMADD231PS  Y11, Y13, Y9
+	VCVTPH2PS    16(CX), Y11
+	VFMADD231PS  Y11, Y13, Y1
+	VCVTPH2PS    48(CX), Y11
+	VFMADD231PS  Y11, Y13, Y2
+	VCVTPH2PS    80(CX), Y11
+	VFMADD231PS  Y11, Y13, Y3
+	VCVTPH2PS    112(CX), Y11
+	VFMADD231PS  Y11, Y13, Y4
+	VCVTPH2PS    144(CX), Y11
+	VFMADD231PS  Y11, Y13, Y5
+	VCVTPH2PS    176(CX), Y11
+	VFMADD231PS  Y11, Y13, Y6
+	VCVTPH2PS    208(CX), Y11
+	VFMADD231PS  Y11, Y13, Y7
+	VCVTPH2PS    240(CX), Y11
+	VFMADD231PS  Y11, Y13, Y8
+	ADDQ         $0x00000100, CX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, R8
+	ADDQ         $0x40, R10
+	DECQ         R11
+	JNZ          strip
+	LEAQ         (SI)(DI*2), SI
+	DECQ         R9
+	JNZ          row
+	VSHUFPS      $0x88, Y1, Y0, Y11
+	VSHUFPS      $0xdd, Y1, Y0, Y0
+	VADDPS       Y11, Y0, Y0
+	VSHUFPS      $0x88, Y3, Y2, Y1
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VADDPS       Y1, Y2, Y2
+	VSHUFPS      $0x88, Y5, Y4, Y1
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VSHUFPS      $0x88, Y7, Y6, Y1
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VADDPS       Y1, Y6, Y6
+	VSHUFPS      $0x88, Y2, Y0, Y1
+	VSHUFPS      $0xdd, Y2, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	VSHUFPS      $0x88, Y6, Y4, Y1
+	VSHUFPS      $0xdd, Y6, Y4, Y4
+	VADDPS       Y1, Y4, Y4
+	VPERM2F128   $0x20, Y4, Y0, Y1
+	VPERM2F128   $0x31, Y4, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Y0, (AX)
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VSHUFPS      $0x88, Y9, Y8, Y5
+	VSHUFPS      $0xdd, Y9, Y8, Y8
+	VADDPS       Y5, Y8, Y8
+	VSHUFPS      $0x88, Y0, Y10, Y5
+	VSHUFPS      $0xdd, Y0, Y10, Y10
+	VADDPS       Y5, Y10, Y10
+	VSHUFPS      $0x88, Y2, Y1, Y0
+	VSHUFPS      $0xdd, Y2, Y1, Y1
+	VADDPS       Y0, Y1, Y1
+	VSHUFPS      $0x88, Y4, Y3, Y0
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VADDPS       Y0, Y3, Y3
+	VSHUFPS      $0x88, Y10, Y8, Y0
+	VSHUFPS      $0xdd, Y10, Y8, Y8
+	VADDPS       Y0, Y8, Y8
+	VSHUFPS      $0x88, Y3, Y1, Y0
+	VSHUFPS      $0xdd, Y3, Y1, Y1
+	VADDPS       Y0, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y8, Y0
+	VPERM2F128   $0x31, Y1, Y8, Y8
+	VADDPS       Y0, Y8, Y8
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Y8, 32(AX)
 	VZEROUPPER
 	RET
 
@@ -4901,60 +4961,60 @@ TEXT ·applyAVX2(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	RET
 
-// func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F
-TEXT ·convert1AVX512(SB), NOSPLIT, $256-56
+TEXT ·convert1AVX512(SB), NOSPLIT, $0-64
 	MOVQ         planes+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
 	MOVQ         rows+24(FP), SI
-	MOVL         limits+48(FP), DI
+	MOVL         limits+56(FP), DI
 	VMOVD        DI, X0
 	VPBROADCASTD X0, Z0
-	VMOVUPS      Z0, (SP)
 	MOVL         $0x0000ffff, DI
-	VMOVD        DI, X0
-	VPBROADCASTD X0, Z0
-	VMOVUPS      Z0, 64(SP)
-	VBROADCASTSS offset+52(FP), Z0
-	VMOVUPS      Z0, 128(SP)
-	VXORPS       Z0, Z0, Z0
-	VMOVUPS      Z0, 192(SP)
-	VMOVUPS      (SP), Z0
-	VMOVUPS      64(SP), Z1
-	VMOVUPS      128(SP), Z1
-	VMOVUPS      192(SP), Z2
+	VMOVD        DI, X1
+	VPBROADCASTD X1, Z1
+	VBROADCASTSS offset+60(FP), Z1
+	VXORPS       Z2, Z2, Z2
+	MOVQ         common+48(FP), DI
+	VBROADCASTSS (DI), Z3
+	VBROADCASTSS 4(DI), Z4
+	VBROADCASTSS 8(DI), Z5
 
 row:
 	MOVQ strips+32(FP), R8
 	MOVQ CX, DI
 
 strip:
-	VPMOVZXWD   (DI), Z3
-	VPSUBUSW    Z0, Z3, Z4
-	VPCMPUD     $0x04, Z2, Z4, K1
-	VPMOVM2D    K1, Z4
-	VCVTDQ2PS   Z3, Z3
-	VMOVUPS     (BX), Z5
-	VFMSUB213PS 64(BX), Z5, Z3
-	VSUBPS      Z1, Z3, Z3
-	VORPS       Z4, Z3, Z3
-	VMOVUPS     Z3, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, BX
-	ADDQ        $0x20, DI
-	DECQ        R8
-	JNZ         strip
-	LEAQ        (CX)(DX*1), CX
-	DECQ        SI
-	JNZ         row
+	VPMOVZXWD    (DI), Z6
+	VPSUBUSW     Z0, Z6, Z7
+	VPCMPUD      $0x04, Z2, Z7, K1
+	VPMOVM2D     K1, Z7
+	VCVTDQ2PS    Z6, Z6
+	VSUBPS       Z4, Z6, Z6
+	VCVTPH2PS    32(BX), Z8
+	VFNMADD231PS Z5, Z8, Z6
+	VMULPS       Z3, Z6, Z6
+	VCVTPH2PS    (BX), Z8
+	VFMADD231PS  Z8, Z6, Z6
+	VSUBPS       Z1, Z6, Z6
+	VORPS        Z7, Z6, Z6
+	VMOVUPS      Z6, (AX)
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, BX
+	ADDQ         $0x20, DI
+	DECQ         R8
+	JNZ          strip
+	LEAQ         (CX)(DX*1), CX
+	DECQ         SI
+	JNZ          row
 	VZEROUPPER
 	RET
 
-// func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F, MMX+
-TEXT ·project1AVX512(SB), NOSPLIT, $256-88
+TEXT ·project1AVX512(SB), NOSPLIT, $0-96
 	MOVQ         planes+8(FP), AX
 	MOVQ         templates+16(FP), CX
 	MOVQ         size+24(FP), DX
@@ -4974,193 +5034,193 @@ TEXT ·project1AVX512(SB), NOSPLIT, $256-88
 	MOVQ         rawStride+48(FP), DI
 	MOVQ         terms+72(FP), R8
 	MOVQ         rows+56(FP), R9
-	MOVL         limits+80(FP), R10
+	MOVL         limits+88(FP), R10
 	VMOVD        R10, X11
 	VPBROADCASTD X11, Z11
-	VMOVUPS      Z11, (SP)
 	MOVL         $0x0000ffff, R10
-	VMOVD        R10, X11
-	VPBROADCASTD X11, Z11
-	VMOVUPS      Z11, 64(SP)
-	VBROADCASTSS offset+84(FP), Z11
-	VMOVUPS      Z11, 128(SP)
-	VXORPS       Z11, Z11, Z11
-	VMOVUPS      Z11, 192(SP)
-	VMOVUPS      (SP), Z11
-	VMOVUPS      64(SP), Z12
-	VMOVUPS      128(SP), Z12
-	VMOVUPS      192(SP), Z13
+	VMOVD        R10, X12
+	VPBROADCASTD X12, Z12
+	VBROADCASTSS offset+92(FP), Z12
+	VXORPS       Z13, Z13, Z13
+	MOVQ         common+80(FP), R10
+	VBROADCASTSS (R10), Z14
+	VBROADCASTSS 4(R10), Z15
+	VBROADCASTSS 8(R10), Z16
 
 row:
 	MOVQ strips+64(FP), R11
 	MOVQ SI, R10
 
 strip:
-	VPMOVZXWD   (R10), Z14
-	VPSUBUSW    Z11, Z14, Z15
-	VPCMPUD     $0x04, Z13, Z15, K1
-	VPMOVM2D    K1, Z15
-	VCVTDQ2PS   Z14, Z14
-	VMOVUPS     (R8), Z16
-	VFMSUB213PS 64(R8), Z16, Z14
-	VSUBPS      Z12, Z14, Z14
-	VORPS       Z15, Z14, Z16
-	VMOVUPS     Z16, (AX)
-	VMOVUPS     (AX)(DX*4), Z16
-	VANDPS      Z16, Z15, Z15
-	VADDPS      Z15, Z10, Z10
-	VMULPS      Z14, Z16, Z16
-	VADDPS      Z16, Z0, Z0
-	VFMADD231PS Z14, Z16, Z9
-	VCVTPH2PS   (CX), Z14
-	VFMADD231PS Z14, Z16, Z1
-	VCVTPH2PS   32(CX), Z14
-	VFMADD231PS Z14, Z16, Z2
-	VCVTPH2PS   64(CX), Z14
-	VFMADD231PS Z14, Z16, Z3
-	VCVTPH2PS   96(CX), Z14
-	VFMADD231PS Z14, Z16, Z4
-	VCVTPH2PS   128(CX), Z14
-	VFMADD231PS Z14, Z16, Z5
-	VCVTPH2PS   160(CX), Z14
-	VFMADD231PS Z14, Z16, Z6
-	VCVTPH2PS   192(CX), Z14
-	VFMADD231PS Z14, Z16, Z7
-	VCVTPH2PS   224(CX), Z14
-	VFMADD231PS Z14, Z16, Z8
-	ADDQ        $0x00000100, CX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, R8
-	ADDQ        $0x20, R10
-	DECQ        R11
-	JNZ         strip
-	LEAQ        (SI)(DI*1), SI
-	DECQ        R9
-	JNZ         row
-	VXORPS      Z11, Z11, Z11
-	VXORPS      Z12, Z12, Z12
-	VXORPS      Z13, Z13, Z13
-	VXORPS      Z14, Z14, Z14
-	VXORPS      Z15, Z15, Z15
-	VSHUFPS     $0x88, Z1, Z0, Z16
-	VSHUFPS     $0xdd, Z1, Z0, Z0
-	VADDPS      Z16, Z0, Z0
-	VSHUFPS     $0x88, Z3, Z2, Z1
-	VSHUFPS     $0xdd, Z3, Z2, Z2
-	VADDPS      Z1, Z2, Z2
-	VSHUFPS     $0x88, Z5, Z4, Z1
-	VSHUFPS     $0xdd, Z5, Z4, Z4
-	VADDPS      Z1, Z4, Z4
-	VSHUFPS     $0x88, Z7, Z6, Z1
-	VSHUFPS     $0xdd, Z7, Z6, Z6
-	VADDPS      Z1, Z6, Z6
-	VSHUFPS     $0x88, Z9, Z8, Z1
-	VSHUFPS     $0xdd, Z9, Z8, Z8
-	VADDPS      Z1, Z8, Z8
-	VSHUFPS     $0x88, Z11, Z10, Z1
-	VSHUFPS     $0xdd, Z11, Z10, Z10
-	VADDPS      Z1, Z10, Z10
-	VSHUFPS     $0x88, Z13, Z12, Z1
-	VSHUFPS     $0xdd, Z13, Z12, Z12
-	VADDPS      Z1, Z12, Z12
-	VSHUFPS     $0x88, Z15, Z14, Z1
-	VSHUFPS     $0xdd, Z15, Z14, Z14
-	VADDPS      Z1, Z14, Z14
-	VSHUFPS     $0x88, Z2, Z0, Z1
-	VSHUFPS     $0xdd, Z2, Z0, Z0
-	VADDPS      Z1, Z0, Z0
-	VSHUFPS     $0x88, Z6, Z4, Z1
-	VSHUFPS     $0xdd, Z6, Z4, Z4
-	VADDPS      Z1, Z4, Z4
-	VSHUFPS     $0x88, Z10, Z8, Z1
-	VSHUFPS     $0xdd, Z10, Z8, Z8
-	VADDPS      Z1, Z8, Z8
-	VSHUFPS     $0x88, Z14, Z12, Z1
-	VSHUFPS     $0xdd, Z14, Z12, Z12
-	VADDPS      Z1, Z12, Z12
-	VSHUFF32X4  $0x88, Z4, Z0, Z1
-	VSHUFF32X4  $0xdd, Z4, Z0, Z0
-	VADDPS      Z1, Z0, Z0
-	VSHUFF32X4  $0x88, Z12, Z8, Z1
-	VSHUFF32X4  $0xdd, Z12, Z8, Z8
-	VADDPS      Z1, Z8, Z8
-	VSHUFF32X4  $0x88, Z8, Z0, Z1
-	VSHUFF32X4  $0xdd, Z8, Z0, Z0
-	VADDPS      Z1, Z0, Z0
-	MOVQ        dst+0(FP), AX
-	VMOVUPS     Z0, (AX)
+	VPMOVZXWD    (R10), Z17
+	VPSUBUSW     Z11, Z17, Z18
+	VPCMPUD      $0x04, Z13, Z18, K1
+	VPMOVM2D     K1, Z18
+	VCVTDQ2PS    Z17, Z17
+	VSUBPS       Z15, Z17, Z17
+	VCVTPH2PS    32(R8), Z19
+	VFNMADD231PS Z16, Z19, Z17
+	VMULPS       Z14, Z17, Z17
+	VCVTPH2PS    (R8), Z19
+	VFMADD231PS  Z19, Z17, Z17
+	VSUBPS       Z12, Z17, Z17
+	VORPS        Z18, Z17, Z19
+	VMOVUPS      Z19, (AX)
+	VMOVUPS      (AX)(DX*4), Z19
+	VANDPS       Z19, Z18, Z18
+	VADDPS       Z18, Z10, Z10
+	VMULPS       Z17, Z19, Z19
+	VADDPS       Z19, Z0, Z0
+	VFMADD231PS  Z17, Z19, Z9
+	VCVTPH2PS    (CX), Z17
+	VFMADD231PS  Z17, Z19, Z1
+	VCVTPH2PS    32(CX), Z17
+	VFMADD231PS  Z17, Z19, Z2
+	VCVTPH2PS    64(CX), Z17
+	VFMADD231PS  Z17, Z19, Z3
+	VCVTPH2PS    96(CX), Z17
+	VFMADD231PS  Z17, Z19, Z4
+	VCVTPH2PS    128(CX), Z17
+	VFMADD231PS  Z17, Z19, Z5
+	VCVTPH2PS    160(CX), Z17
+	VFMADD231PS  Z17, Z19, Z6
+	VCVTPH2PS    192(CX), Z17
+	VFMADD231PS  Z17, Z19, Z7
+	VCVTPH2PS    224(CX), Z17
+	VFMADD231PS  Z17, Z19, Z8
+	ADDQ         $0x00000100, CX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, R8
+	ADDQ         $0x20, R10
+	DECQ         R11
+	JNZ          strip
+	LEAQ         (SI)(DI*1), SI
+	DECQ         R9
+	JNZ          row
+	VXORPS       Z11, Z11, Z11
+	VXORPS       Z12, Z12, Z12
+	VXORPS       Z13, Z13, Z13
+	VXORPS       Z14, Z14, Z14
+	VXORPS       Z15, Z15, Z15
+	VSHUFPS      $0x88, Z1, Z0, Z16
+	VSHUFPS      $0xdd, Z1, Z0, Z0
+	VADDPS       Z16, Z0, Z0
+	VSHUFPS      $0x88, Z3, Z2, Z1
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VADDPS       Z1, Z2, Z2
+	VSHUFPS      $0x88, Z5, Z4, Z1
+	VSHUFPS      $0xdd, Z5, Z4, Z4
+	VADDPS       Z1, Z4, Z4
+	VSHUFPS      $0x88, Z7, Z6, Z1
+	VSHUFPS      $0xdd, Z7, Z6, Z6
+	VADDPS       Z1, Z6, Z6
+	VSHUFPS      $0x88, Z9, Z8, Z1
+	VSHUFPS      $0xdd, Z9, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFPS      $0x88, Z11, Z10, Z1
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VADDPS       Z1, Z10, Z10
+	VSHUFPS      $0x88, Z13, Z12, Z1
+	VSHUFPS      $0xdd, Z13, Z12, Z12
+	VADDPS       Z1, Z12, Z12
+	VSHUFPS      $0x88, Z15, Z14, Z1
+	VSHUFPS      $0xdd, Z15, Z14, Z14
+	VADDPS       Z1, Z14, Z14
+	VSHUFPS      $0x88, Z2, Z0, Z1
+	VSHUFPS      $0xdd, Z2, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VSHUFPS      $0x88, Z6, Z4, Z1
+	VSHUFPS      $0xdd, Z6, Z4, Z4
+	VADDPS       Z1, Z4, Z4
+	VSHUFPS      $0x88, Z10, Z8, Z1
+	VSHUFPS      $0xdd, Z10, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFPS      $0x88, Z14, Z12, Z1
+	VSHUFPS      $0xdd, Z14, Z12, Z12
+	VADDPS       Z1, Z12, Z12
+	VSHUFF32X4   $0x88, Z4, Z0, Z1
+	VSHUFF32X4   $0xdd, Z4, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VSHUFF32X4   $0x88, Z12, Z8, Z1
+	VSHUFF32X4   $0xdd, Z12, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFF32X4   $0x88, Z8, Z0, Z1
+	VSHUFF32X4   $0xdd, Z8, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Z0, (AX)
 	VZEROUPPER
 	RET
 
-// func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F
-TEXT ·convert2AVX512(SB), NOSPLIT, $256-56
+TEXT ·convert2AVX512(SB), NOSPLIT, $0-64
 	MOVQ         planes+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
 	MOVQ         rows+24(FP), SI
-	MOVL         limits+48(FP), DI
+	MOVL         limits+56(FP), DI
 	VMOVD        DI, X0
 	VPBROADCASTD X0, Z0
-	VMOVUPS      Z0, (SP)
 	MOVL         $0x0000ffff, DI
-	VMOVD        DI, X0
-	VPBROADCASTD X0, Z0
-	VMOVUPS      Z0, 64(SP)
-	VBROADCASTSS offset+52(FP), Z0
-	VMOVUPS      Z0, 128(SP)
-	VXORPS       Z0, Z0, Z0
-	VMOVUPS      Z0, 192(SP)
-	VMOVUPS      (SP), Z0
-	VMOVUPS      64(SP), Z1
-	VMOVUPS      128(SP), Z2
-	VMOVUPS      192(SP), Z3
+	VMOVD        DI, X1
+	VPBROADCASTD X1, Z1
+	VBROADCASTSS offset+60(FP), Z2
+	VXORPS       Z3, Z3, Z3
+	MOVQ         common+48(FP), DI
+	VBROADCASTSS (DI), Z4
+	VBROADCASTSS 4(DI), Z5
+	VBROADCASTSS 8(DI), Z6
 
 row:
 	MOVQ strips+32(FP), R8
 	MOVQ CX, DI
 
 strip:
-	VMOVUPS     (DI), Z6
-	VMOVUPS     (DI)(DX*1), Z7
-	VANDPS      Z1, Z6, Z4
-	VPMAXUW     Z6, Z7, Z5
-	VPSRLD      $0x10, Z6, Z6
-	VPADDD      Z6, Z4, Z4
-	VANDPS      Z1, Z7, Z6
-	VPSRLD      $0x10, Z7, Z7
-	VPADDD      Z6, Z7, Z7
-	VPADDD      Z7, Z4, Z4
-	VPSUBUSW    Z0, Z5, Z5
-	VPCMPUD     $0x04, Z3, Z5, K1
-	VPMOVM2D    K1, Z5
-	VCVTDQ2PS   Z4, Z4
-	VMOVUPS     (BX), Z6
-	VFMSUB213PS 64(BX), Z6, Z4
-	VSUBPS      Z2, Z4, Z4
-	VORPS       Z5, Z4, Z4
-	VMOVUPS     Z4, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, BX
-	ADDQ        $0x40, DI
-	DECQ        R8
-	JNZ         strip
-	LEAQ        (CX)(DX*2), CX
-	DECQ        SI
-	JNZ         row
+	VMOVUPS      (DI), Z9
+	VMOVUPS      (DI)(DX*1), Z10
+	VANDPS       Z1, Z9, Z7
+	VPMAXUW      Z9, Z10, Z8
+	VPSRLD       $0x10, Z9, Z9
+	VPADDD       Z9, Z7, Z7
+	VANDPS       Z1, Z10, Z9
+	VPSRLD       $0x10, Z10, Z10
+	VPADDD       Z9, Z10, Z10
+	VPADDD       Z10, Z7, Z7
+	VPSUBUSW     Z0, Z8, Z8
+	VPCMPUD      $0x04, Z3, Z8, K1
+	VPMOVM2D     K1, Z8
+	VCVTDQ2PS    Z7, Z7
+	VSUBPS       Z5, Z7, Z7
+	VCVTPH2PS    32(BX), Z9
+	VFNMADD231PS Z6, Z9, Z7
+	VMULPS       Z4, Z7, Z7
+	VCVTPH2PS    (BX), Z9
+	VFMADD231PS  Z9, Z7, Z7
+	VSUBPS       Z2, Z7, Z7
+	VORPS        Z8, Z7, Z7
+	VMOVUPS      Z7, (AX)
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, BX
+	ADDQ         $0x40, DI
+	DECQ         R8
+	JNZ          strip
+	LEAQ         (CX)(DX*2), CX
+	DECQ         SI
+	JNZ          row
 	VZEROUPPER
 	RET
 
-// func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *float32, limits uint32, offset float32)
+// func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F, MMX+
-TEXT ·project2AVX512(SB), NOSPLIT, $256-88
+TEXT ·project2AVX512(SB), NOSPLIT, $0-96
 	MOVQ         planes+8(FP), AX
 	MOVQ         templates+16(FP), CX
 	MOVQ         size+24(FP), DX
@@ -5180,136 +5240,136 @@ TEXT ·project2AVX512(SB), NOSPLIT, $256-88
 	MOVQ         rawStride+48(FP), DI
 	MOVQ         terms+72(FP), R8
 	MOVQ         rows+56(FP), R9
-	MOVL         limits+80(FP), R10
+	MOVL         limits+88(FP), R10
 	VMOVD        R10, X11
 	VPBROADCASTD X11, Z11
-	VMOVUPS      Z11, (SP)
 	MOVL         $0x0000ffff, R10
-	VMOVD        R10, X11
-	VPBROADCASTD X11, Z11
-	VMOVUPS      Z11, 64(SP)
-	VBROADCASTSS offset+84(FP), Z11
-	VMOVUPS      Z11, 128(SP)
-	VXORPS       Z11, Z11, Z11
-	VMOVUPS      Z11, 192(SP)
-	VMOVUPS      (SP), Z11
-	VMOVUPS      64(SP), Z12
-	VMOVUPS      128(SP), Z13
-	VMOVUPS      192(SP), Z14
+	VMOVD        R10, X12
+	VPBROADCASTD X12, Z12
+	VBROADCASTSS offset+92(FP), Z13
+	VXORPS       Z14, Z14, Z14
+	MOVQ         common+80(FP), R10
+	VBROADCASTSS (R10), Z15
+	VBROADCASTSS 4(R10), Z16
+	VBROADCASTSS 8(R10), Z17
 
 row:
 	MOVQ strips+64(FP), R11
 	MOVQ SI, R10
 
 strip:
-	VMOVUPS     (R10), Z17
-	VMOVUPS     (R10)(DI*1), Z18
-	VANDPS      Z12, Z17, Z15
-	VPMAXUW     Z17, Z18, Z16
-	VPSRLD      $0x10, Z17, Z17
-	VPADDD      Z17, Z15, Z15
-	VANDPS      Z12, Z18, Z17
-	VPSRLD      $0x10, Z18, Z18
-	VPADDD      Z17, Z18, Z18
-	VPADDD      Z18, Z15, Z15
-	VPSUBUSW    Z11, Z16, Z16
-	VPCMPUD     $0x04, Z14, Z16, K1
-	VPMOVM2D    K1, Z16
-	VCVTDQ2PS   Z15, Z15
-	VMOVUPS     (R8), Z17
-	VFMSUB213PS 64(R8), Z17, Z15
-	VSUBPS      Z13, Z15, Z15
-	VORPS       Z16, Z15, Z17
-	VMOVUPS     Z17, (AX)
-	VMOVUPS     (AX)(DX*4), Z17
-	VANDPS      Z17, Z16, Z16
-	VADDPS      Z16, Z10, Z10
-	VMULPS      Z15, Z17, Z17
-	VADDPS      Z17, Z0, Z0
-	VFMADD231PS Z15, Z17, Z9
-	VCVTPH2PS   (CX), Z15
-	VFMADD231PS Z15, Z17, Z1
-	VCVTPH2PS   32(CX), Z15
-	VFMADD231PS Z15, Z17, Z2
-	VCVTPH2PS   64(CX), Z15
-	VFMADD231PS Z15, Z17, Z3
-	VCVTPH2PS   96(CX), Z15
-	VFMADD231PS Z15, Z17, Z4
-	VCVTPH2PS   128(CX), Z15
-	VFMADD231PS Z15, Z17, Z5
-	VCVTPH2PS   160(CX), Z15
-	VFMADD231PS Z15, Z17, Z6
-	VCVTPH2PS   192(CX), Z15
-	VFMADD231PS Z15, Z17, Z7
-	VCVTPH2PS   224(CX), Z15
-	VFMADD231PS Z15, Z17, Z8
-	ADDQ        $0x00000100, CX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	PREFETCHT0  (BX)
-	PREFETCHT0  63(BX)
-	ADDQ        rawStride+48(FP), BX
-	ADDQ        $0x40, AX
-	ADDQ        $0x00000080, R8
-	ADDQ        $0x40, R10
-	DECQ        R11
-	JNZ         strip
-	LEAQ        (SI)(DI*2), SI
-	DECQ        R9
-	JNZ         row
-	VXORPS      Z11, Z11, Z11
-	VXORPS      Z12, Z12, Z12
-	VXORPS      Z13, Z13, Z13
-	VXORPS      Z14, Z14, Z14
-	VXORPS      Z15, Z15, Z15
-	VSHUFPS     $0x88, Z1, Z0, Z16
-	VSHUFPS     $0xdd, Z1, Z0, Z0
-	VADDPS      Z16, Z0, Z0
-	VSHUFPS     $0x88, Z3, Z2, Z1
-	VSHUFPS     $0xdd, Z3, Z2, Z2
-	VADDPS      Z1, Z2, Z2
-	VSHUFPS     $0x88, Z5, Z4, Z1
-	VSHUFPS     $0xdd, Z5, Z4, Z4
-	VADDPS      Z1, Z4, Z4
-	VSHUFPS     $0x88, Z7, Z6, Z1
-	VSHUFPS     $0xdd, Z7, Z6, Z6
-	VADDPS      Z1, Z6, Z6
-	VSHUFPS     $0x88, Z9, Z8, Z1
-	VSHUFPS     $0xdd, Z9, Z8, Z8
-	VADDPS      Z1, Z8, Z8
-	VSHUFPS     $0x88, Z11, Z10, Z1
-	VSHUFPS     $0xdd, Z11, Z10, Z10
-	VADDPS      Z1, Z10, Z10
-	VSHUFPS     $0x88, Z13, Z12, Z1
-	VSHUFPS     $0xdd, Z13, Z12, Z12
-	VADDPS      Z1, Z12, Z12
-	VSHUFPS     $0x88, Z15, Z14, Z1
-	VSHUFPS     $0xdd, Z15, Z14, Z14
-	VADDPS      Z1, Z14, Z14
-	VSHUFPS     $0x88, Z2, Z0, Z1
-	VSHUFPS     $0xdd, Z2, Z0, Z0
-	VADDPS      Z1, Z0, Z0
-	VSHUFPS     $0x88, Z6, Z4, Z1
-	VSHUFPS     $0xdd, Z6, Z4, Z4
-	VADDPS      Z1, Z4, Z4
-	VSHUFPS     $0x88, Z10, Z8, Z1
-	VSHUFPS     $0xdd, Z10, Z8, Z8
-	VADDPS      Z1, Z8, Z8
-	VSHUFPS     $0x88, Z14, Z12, Z1
-	VSHUFPS     $0xdd, Z14, Z12, Z12
-	VADDPS      Z1, Z12, Z12
-	VSHUFF32X4  $0x88, Z4, Z0, Z1
-	VSHUFF32X4  $0xdd, Z4, Z0, Z0
-	VADDPS      Z1, Z0, Z0
-	VSHUFF32X4  $0x88, Z12, Z8, Z1
-	VSHUFF32X4  $0xdd, Z12, Z8, Z8
-	VADDPS      Z1, Z8, Z8
-	VSHUFF32X4  $0x88, Z8, Z0, Z1
-	VSHUFF32X4  $0xdd, Z8, Z0, Z0
-	VADDPS      Z1, Z0, Z0
-	MOVQ        dst+0(FP), AX
-	VMOVUPS     Z0, (AX)
+	VMOVUPS      (R10), Z20
+	VMOVUPS      (R10)(DI*1), Z21
+	VANDPS       Z12, Z20, Z18
+	VPMAXUW      Z20, Z21, Z19
+	VPSRLD       $0x10, Z20, Z20
+	VPADDD       Z20, Z18, Z18
+	VANDPS       Z12, Z21, Z20
+	VPSRLD       $0x10, Z21, Z21
+	VPADDD       Z20, Z21, Z21
+	VPADDD       Z21, Z18, Z18
+	VPSUBUSW     Z11, Z19, Z19
+	VPCMPUD      $0x04, Z14, Z19, K1
+	VPMOVM2D     K1, Z19
+	VCVTDQ2PS    Z18, Z18
+	VSUBPS       Z16, Z18, Z18
+	VCVTPH2PS    32(R8), Z20
+	VFNMADD231PS Z17, Z20, Z18
+	VMULPS       Z15, Z18, Z18
+	VCVTPH2PS    (R8), Z20
+	VFMADD231PS  Z20, Z18, Z18
+	VSUBPS       Z13, Z18, Z18
+	VORPS        Z19, Z18, Z20
+	VMOVUPS      Z20, (AX)
+	VMOVUPS      (AX)(DX*4), Z20
+	VANDPS       Z20, Z19, Z19
+	VADDPS       Z19, Z10, Z10
+	VMULPS       Z18, Z20, Z20
+	VADDPS       Z20, Z0, Z0
+	VFMADD231PS  Z18, Z20, Z9
+	VCVTPH2PS    (CX), Z18
+	VFMADD231PS  Z18, Z20, Z1
+	VCVTPH2PS    32(CX), Z18
+	VFMADD231PS  Z18, Z20, Z2
+	VCVTPH2PS    64(CX), Z18
+	VFMADD231PS  Z18, Z20, Z3
+	VCVTPH2PS    96(CX), Z18
+	VFMADD231PS  Z18, Z20, Z4
+	VCVTPH2PS    128(CX), Z18
+	VFMADD231PS  Z18, Z20, Z5
+	VCVTPH2PS    160(CX), Z18
+	VFMADD231PS  Z18, Z20, Z6
+	VCVTPH2PS    192(CX), Z18
+	VFMADD231PS  Z18, Z20, Z7
+	VCVTPH2PS    224(CX), Z18
+	VFMADD231PS  Z18, Z20, Z8
+	ADDQ         $0x00000100, CX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	PREFETCHT0   (BX)
+	PREFETCHT0   63(BX)
+	ADDQ         rawStride+48(FP), BX
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, R8
+	ADDQ         $0x40, R10
+	DECQ         R11
+	JNZ          strip
+	LEAQ         (SI)(DI*2), SI
+	DECQ         R9
+	JNZ          row
+	VXORPS       Z11, Z11, Z11
+	VXORPS       Z12, Z12, Z12
+	VXORPS       Z13, Z13, Z13
+	VXORPS       Z14, Z14, Z14
+	VXORPS       Z15, Z15, Z15
+	VSHUFPS      $0x88, Z1, Z0, Z16
+	VSHUFPS      $0xdd, Z1, Z0, Z0
+	VADDPS       Z16, Z0, Z0
+	VSHUFPS      $0x88, Z3, Z2, Z1
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VADDPS       Z1, Z2, Z2
+	VSHUFPS      $0x88, Z5, Z4, Z1
+	VSHUFPS      $0xdd, Z5, Z4, Z4
+	VADDPS       Z1, Z4, Z4
+	VSHUFPS      $0x88, Z7, Z6, Z1
+	VSHUFPS      $0xdd, Z7, Z6, Z6
+	VADDPS       Z1, Z6, Z6
+	VSHUFPS      $0x88, Z9, Z8, Z1
+	VSHUFPS      $0xdd, Z9, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFPS      $0x88, Z11, Z10, Z1
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VADDPS       Z1, Z10, Z10
+	VSHUFPS      $0x88, Z13, Z12, Z1
+	VSHUFPS      $0xdd, Z13, Z12, Z12
+	VADDPS       Z1, Z12, Z12
+	VSHUFPS      $0x88, Z15, Z14, Z1
+	VSHUFPS      $0xdd, Z15, Z14, Z14
+	VADDPS       Z1, Z14, Z14
+	VSHUFPS      $0x88, Z2, Z0, Z1
+	VSHUFPS      $0xdd, Z2, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VSHUFPS      $0x88, Z6, Z4, Z1
+	VSHUFPS      $0xdd, Z6, Z4, Z4
+	VADDPS       Z1, Z4, Z4
+	VSHUFPS      $0x88, Z10, Z8, Z1
+	VSHUFPS      $0xdd, Z10, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFPS      $0x88, Z14, Z12, Z1
+	VSHUFPS      $0xdd, Z14, Z12, Z12
+	VADDPS       Z1, Z12, Z12
+	VSHUFF32X4   $0x88, Z4, Z0, Z1
+	VSHUFF32X4   $0xdd, Z4, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VSHUFF32X4   $0x88, Z12, Z8, Z1
+	VSHUFF32X4   $0xdd, Z12, Z8, Z8
+	VADDPS       Z1, Z8, Z8
+	VSHUFF32X4   $0x88, Z8, Z0, Z1
+	VSHUFF32X4   $0xdd, Z8, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	MOVQ         dst+0(FP), AX
+	VMOVUPS      Z0, (AX)
 	VZEROUPPER
 	RET
 

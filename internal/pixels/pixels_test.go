@@ -42,29 +42,31 @@ func near(t *rapid.T, what string, got float32, want, tolerance float64) {
 func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 	forEachSet(t, func(t *rapid.T, rng *rand.Rand) {
 		bin, cells := 1+rng.IntN(2), 1+rng.IntN(40)
-		p := NewPreprocessor(bin, cells)
-		p.Limit = uint16(65535 - rng.IntN(2)*rng.IntN(9000))
-		stride := p.Span() + rng.IntN(7)
-		raw := make([]uint16, (bin*cells-1)*stride+p.Span())
+		limit, span := uint16(65535-rng.IntN(2)*rng.IntN(9000)), bin*simd.Pad(cells)
+		stride := span + rng.IntN(7)
+		raw := make([]uint16, (bin*cells-1)*stride+span)
 		for i := range raw {
 			raw[i] = uint16(min(rng.IntN(66000), 65535))
 		}
 		wantValue, wantWeight := make([]float64, cells*cells), make([]float64, cells*cells)
+		parameters, slack, spread := make([]Cell, cells*cells), make([]float64, cells*cells), []float32{0, 0.02, 20}[rng.IntN(3)]
 		for i := range wantValue {
 			x, y := i%cells, i/cells
-			a, b, q, r := rng.Float32(), 3e4*rng.Float32(), rng.Float32(), 100+rng.Float32()
+			a, b, q, r := 0.25*(1+spread*rng.Float32()), 3e4+1e3*spread*rng.Float32(), rng.Float32(), 1e4+rng.Float32()
 			sum, open := 0.0, 1.0
 			for k := range bin * bin {
 				count := raw[(y*bin+k/bin)*stride+x*bin+k%bin]
 				sum += float64(count)
-				if count > p.Limit {
+				if count > limit {
 					open = 0
 				}
 			}
-			p.SetCell(x, y, a, b, q, r)
-			wantValue[i] = float64(a)*sum - float64(b)
+			parameters[i], wantValue[i] = Cell{a, b, q, r}, float64(a)*(sum-float64(b))
+			slack[i] = 0.05 + (float64(a-0.25)*math.Abs(sum-float64(b))+float64(a*1e3*spread))/2000 // of how a and b differ from the window's
 			wantWeight[i] = open * float64(q) / (max(wantValue[i], 0) + float64(r))
 		}
+		p := NewPreprocessor(bin, cells, parameters)
+		p.Limit = limit
 		value, weight, w := NewPlane(cells, cells), NewPlane(cells, cells), randomWindow(rng, cells)
 		frame := &Raw{Counts: raw, Stride: stride}
 		p.Preprocess(value.Data, weight.Data, frame)
@@ -76,9 +78,9 @@ func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 			x, y := at%w.stride, at/w.stride
 			if i := y*cells + x; x >= cells {
 				near(t, "precision of the padding", weight.Data[at]+w.Precisions().Data[at], 0, 0)
-			} else if near(t, "precision", weight.Data[at], wantWeight[i], 2*0.004*wantWeight[i]); wantWeight[i] > 0 { // q and r are rounded
-				near(t, "value", value.Data[at], wantValue[i], 0.05)
-				near(t, "value less the offset", w.Values().Data[at], wantValue[i]-7, 0.05)
+			} else if near(t, "precision", weight.Data[at], wantWeight[i], 0.009*wantWeight[i]); wantWeight[i] > 0 { // q and r are rounded
+				near(t, "value", value.Data[at], wantValue[i], slack[i])
+				near(t, "value less the offset", w.Values().Data[at], wantValue[i]-7, slack[i])
 			}
 			near(t, "precision after the projection", w.Precisions().Data[at], float64(weight.Data[at]), 1e-4*float64(weight.Data[at]))
 			var columns [Columns]float64
@@ -101,16 +103,28 @@ func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 }
 
 func TestValuesThatAreNotFiniteHaveNoWeight(t *testing.T) {
-	p := NewPreprocessor(1, 4)
-	for x := range 4 {
-		p.SetCell(x, 0, 1, 0, 6, 1)
-	}
+	p := NewPreprocessor(1, 4, slices.Repeat([]Cell{{A: 1, Q: 6, R: 1}}, 4))
 	raw := make([]float32, 4*Strip)
 	copy(raw, []float32{2, float32(math.NaN()), float32(math.Inf(-1)), 3e38})
 	value, weight := NewPlane(4, 4), NewPlane(4, 4)
 	p.Preprocess(value.Data, weight.Data, &Raw{Values: raw, Stride: Strip, FullScale: math.MaxFloat32})
 	if !slices.Equal(value.Row(0, 4), []float32{2, 0, 0, 0}) || !slices.Equal(weight.Row(0, 4), []float32{2, 0, 0, 0}) {
 		t.Errorf("values %v, precisions %v", value.Row(0, 4), weight.Row(0, 4))
+	}
+}
+
+func TestFreakCellsDoNotSpoilTheOthers(t *testing.T) {
+	cells := []Cell{{1e-9, 100, 1, 1}, {1e9, 100, 1, 1}, {1.01, 6e4, 1, 1}, {0.99, 101.3, 1, 1}, {1.02, 98.6, 1, 1}, {1, 100, 1, 1}}
+	p, value, weight := NewPreprocessor(1, 6, cells), NewPlane(6, 6), NewPlane(6, 6)
+	p.Limit = math.MaxUint16
+	p.Preprocess(value.Data, weight.Data, &Raw{Counts: slices.Repeat([]uint16{110}, 6*Strip), Stride: Strip})
+	for i, c := range cells[2:] {
+		if want := c.A * (110 - c.B); math.Abs(float64(value.Data[2+i]/want-1)) > 1e-3 || weight.Data[2+i] == 0 {
+			t.Errorf("cell %d has the value %g, not %g, and the precision %g", 2+i, value.Data[2+i], want, weight.Data[2+i])
+		}
+	}
+	if weight.Data[1] != 0 {
+		t.Error("a cell whose a cannot be kept has weight")
 	}
 }
 

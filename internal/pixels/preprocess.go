@@ -2,44 +2,70 @@ package pixels
 
 import (
 	"math"
+	"slices"
+
+	"github.com/x448/float16"
 
 	"github.com/aokit/aokit/internal/simd"
 )
 
 // Preprocessor turns the raw pixels of one square window into cells of Bin × Bin pixels:
 //
-//	value     = a·Σ raw - b
+//	value     = a·(Σ raw - b)
 //	precision = q / (max(value, 0) + r), or 0 if a raw pixel exceeds Limit
 //
 // It makes the values first, with NaN where they have no weight, and the precisions from those.
 type Preprocessor struct {
 	Bin, Cells int // Bin is 1 or 2; Cells is the side of the result
 	Limit      uint16
-	terms      []float32 // for each strip of cells, a strip of a and one of b
-	noise      []uint32  // the upper halves of q and r
+	common     common
+	terms      []uint16 // float16: for each strip of cells, a strip of a/gain - 1 and one of (b - bias)/unit
+	noise      []uint32 // the upper halves of q and r
 }
 
-// NewPreprocessor returns a preprocessor in which no cell has weight yet.
-func NewPreprocessor(bin, cells int) Preprocessor {
-	size := simd.Pad(cells) * cells
-	p := Preprocessor{Bin: bin, Cells: cells, terms: simd.Aligned[float32](2 * size), noise: simd.Aligned[uint32](size)}
-	for y := range cells {
-		for x := range simd.Pad(cells) {
-			p.SetCell(x, y, 0, 0, 0, 1)
+// common is what the cells of a window share. The kernels know its layout.
+type common struct{ gain, bias, unit float32 }
+
+// Cell holds a cell's parameters. It has no weight if Q is 0.
+type Cell struct{ A, B, Q, R float32 }
+
+// NewPreprocessor takes the cells row by row. Of a and b it keeps how each differs from the window's, to 0.05 %
+// of that. It rounds q and r by up to 0.4 %. All are known less well.
+func NewPreprocessor(bin, side int, cells []Cell) Preprocessor {
+	fillWidened()
+	size := simd.Pad(side) * side
+	p := Preprocessor{Bin: bin, Cells: side, common: commonTo(cells), terms: simd.Aligned[uint16](2 * size), noise: simd.Aligned[uint32](size)}
+	upper := func(v float32) uint32 { return (math.Float32bits(v) + 1<<15) >> 16 }
+	for at := range p.noise {
+		p.noise[at] = upper(1)
+	}
+	for i, c := range cells {
+		at := i/side*simd.Pad(side) + i%side
+		if terms, excess := p.termsOf(at), (c.A-p.common.gain)/p.common.gain; c.Q > 0 && excess < largestHalf {
+			terms[0], terms[Strip] = float16.Fromfloat32(excess).Bits(), float16.Fromfloat32((c.B-p.common.bias)/p.common.unit).Bits()
+			p.noise[at] = upper(c.Q)<<16 | upper(c.R)
 		}
 	}
 	return p
 }
 
-// SetCell sets one cell's parameters. It rounds q and r by up to 0.4 %, far less than they are known to.
-func (p *Preprocessor) SetCell(x, y int, a, b, q, r float32) {
-	upper := func(v float32) uint32 { return (math.Float32bits(v) + 1<<15) >> 16 }
-	cell := y*simd.Pad(p.Cells) + x
-	terms := p.termsOf(cell)
-	terms[0], terms[Strip], p.noise[cell] = a, b, upper(q)<<16|upper(r)
+// commonTo takes the median b, and the least a that is not a freak.
+func commonTo(cells []Cell) common {
+	var a, b []float32
+	for _, c := range cells {
+		if c.Q > 0 {
+			a, b = append(a, c.A), append(b, c.B)
+		}
+	}
+	if len(a) == 0 {
+		return common{0, 0, 1}
+	}
+	slices.Sort(a)
+	slices.Sort(b)
+	return common{max(a[0], a[len(a)/2]/64), b[len(b)/2], max((b[len(b)-1]-b[0])/(largestHalf/2), 1e-30)}
 }
 
-func (p *Preprocessor) termsOf(cell int) []float32 { return p.terms[cell+cell&^(Strip-1):] }
+func (p *Preprocessor) termsOf(cell int) []uint16 { return p.terms[cell+cell&^(Strip-1):] }
 
 // Span returns how many raw pixels of each row are read: the window and its padding.
 func (p *Preprocessor) Span() int { return p.Bin * simd.Pad(p.Cells) }
@@ -76,7 +102,7 @@ func (p *Preprocessor) convertGo(values []float32, raw *Raw, offset float32) {
 
 func convert[T uint16 | float32](p *Preprocessor, values []float32, raw []T, rawStride int, fullScale, offset float32) {
 	const largest = 1e15 // of a value whose square the fit can still sum
-	stride := simd.Pad(p.Cells)
+	stride, gain, bias, unit := simd.Pad(p.Cells), float64(p.common.gain), float64(p.common.bias), float64(p.common.unit)
 	for y := range p.Cells {
 		for x := range stride {
 			sum, usable, terms := 0.0, true, p.termsOf(y*stride+x)
@@ -85,7 +111,7 @@ func convert[T uint16 | float32](p *Preprocessor, values []float32, raw []T, raw
 					sum, usable = sum+float64(pixel), usable && float32(pixel) < fullScale
 				}
 			}
-			value := float32(sum*float64(terms[0]) - float64(terms[Strip]))
+			value := float32(gain * (1 + float64(widened[terms[0]])) * (sum - bias - unit*float64(widened[terms[Strip]])))
 			if !(usable && value > -largest && value < largest) {
 				value = float32(math.NaN())
 			}

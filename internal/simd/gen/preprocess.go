@@ -10,26 +10,24 @@ import (
 )
 
 // rawParameters are those of every kernel that reads a window's raw pixels. Its stride is in bytes.
-const rawParameters = "raw *uint16, rawStride, rows, strips int, terms *float32, limits uint32, offset float32"
+const rawParameters = "raw *uint16, rawStride, rows, strips int, terms *uint16, common *float32, limits uint32, offset float32"
 
 // values emits a loop over a window's cells that stores their values at planes, NaN where a pixel is saturated.
 // It gives each vector of them to use, without the NaNs, beside a mask of the saturated ones. One 32-bit lane
 // holds a cell's pixels of one raw row.
 func (w width) values(bin int, planes reg.Register, use func(lane int, value, saturated reg.VecVirtual), afterStrip func()) {
 	raw, rawStride, terms, rows := integer("raw"), integer("rawStride"), integer("terms"), integer("rows")
-	constants := AllocLocal(4 * 64) // in memory, as the sums of a projection leave few registers
-	limit, low, offset, zero := constants, constants.Offset(64), constants.Offset(128), constants.Offset(192)
-	VMOVUPS(w.constant(Load(Param("limits"), GP32())), limit)
-	VMOVUPS(w.constant(pattern(0xffff)), low)
-	VMOVUPS(w.scalar("offset"), offset)
-	VMOVUPS(w.zero(), zero)
-	held := func(at Mem) Op {
+	held := func(v reg.VecVirtual) Op {
 		if w.registers > 16 {
-			return w.load(at)
+			return v
 		}
+		at := AllocLocal(4 * w.lanes) // the sums of a projection leave few registers
+		VMOVUPS(v, at)
 		return at
 	}
-	limits, lows, offsets, zeros := held(limit), held(low), held(offset), held(zero)
+	limits, lows, offsets, zeros := held(w.constant(Load(Param("limits"), GP32()))), held(w.constant(pattern(0xffff))), held(w.scalar("offset")), held(w.zero())
+	common := Mem{Base: integer("common")}
+	gain, bias, unit := held(w.broadcast(common)), held(w.broadcast(common.Offset(4))), held(w.broadcast(common.Offset(8)))
 	Label("row")
 	strip, strips := GP64(), integer("strips")
 	MOVQ(raw, strip)
@@ -60,7 +58,10 @@ func (w width) values(bin int, planes reg.Register, use func(lane int, value, sa
 			VPCMPGTD(zeros, over, over)
 		}
 		VCVTDQ2PS(sum, sum)
-		VFMSUB213PS(Mem{Base: terms, Disp: 4 * (stripWidth + lane)}, w.load(Mem{Base: terms, Disp: 4 * lane}), sum)
+		VSUBPS(bias, sum, sum)
+		VFNMADD231PS(unit, w.widen(Mem{Base: terms, Disp: 2 * (stripWidth + lane)}), sum)
+		VMULPS(gain, sum, sum)
+		VFMADD231PS(w.widen(Mem{Base: terms, Disp: 2 * lane}), sum, sum)
 		VSUBPS(offsets, sum, sum)
 		marked := w.vector()
 		VORPS(over, sum, marked)
@@ -69,7 +70,7 @@ func (w width) values(bin int, planes reg.Register, use func(lane int, value, sa
 	}
 	afterStrip()
 	ADDQ(U8(4*stripWidth), planes)
-	ADDQ(U32(2*4*stripWidth), terms)
+	ADDQ(U8(2*2*stripWidth), terms)
 	ADDQ(U8(2*bin*stripWidth), strip)
 	DECQ(strips)
 	JNZ(LabelRef("strip"))
