@@ -64,7 +64,7 @@ func newReference(l *layout, optics []lensletOptics, memory float64) reference {
 		}
 		r.views = append(r.views, view)
 	}
-	r.anchor = l.newSubImage(&r.views[0], 1)
+	r.anchor = newSubImage(pixels.NewWindows(l.cells, 1)[0], &r.views[0], 1)
 	return r
 }
 

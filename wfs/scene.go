@@ -71,8 +71,8 @@ func newScene(settings instrument.Sensor, d *Detector, g *Geometry, in *instrume
 	s.layout, s.bin = newLayout(g.Window/bin), float32(bin)
 	s.windows, s.taps = newWindows(d, g, bin), newTapTable(detail)
 	s.reference = newReference(&s.layout, optics, settings.Memory)
-	for i, view := range index {
-		s.subs = append(s.subs, s.newSubImage(&s.reference.views[view], s.windows.all[i].floor))
+	for i, window := range pixels.NewWindows(s.cells, len(index)) {
+		s.subs = append(s.subs, newSubImage(window, &s.reference.views[index[i]], s.windows.all[i].floor))
 	}
 	return &Scene{s, s.newWorkspace()}
 }

@@ -63,8 +63,8 @@ func newLayout(cells int) layout {
 	return layout{cells, simd.Pad(cells), reach, reach + tapsHalf, cells + 2*(reach+tapsHalf)}
 }
 
-func (l *layout) newSubImage(view *lensletView, floor float32) subImage {
-	return subImage{Window: pixels.NewWindow(l.cells), view: view, floor: floor, misfit: 1}
+func newSubImage(window pixels.Window, view *lensletView, floor float32) subImage {
+	return subImage{Window: window, view: view, floor: floor, misfit: 1}
 }
 
 // linearise makes the templates for a position and a blur. Each is a separable filtering of the view.

@@ -36,10 +36,14 @@ func newWindows(d *Detector, g *Geometry, bin int) windows {
 	if d.FullScale > 0 {
 		ws.fullScale, limit = float32(d.FullScale), uint16(min(math.Ceil(d.FullScale)-1, math.MaxUint16))
 	}
-	for i, centre := range g.Centres {
-		w, side := window{}, bin*cells
+	parameters := make([][]pixels.Cell, len(g.Centres))
+	for i := range parameters {
+		x, y := g.Corner(i)
+		parameters[i] = binned(d, x, y, bin, cells)
+	}
+	for i, preprocessor := range pixels.NewPreprocessors(bin, cells, parameters...) {
+		w, side, centre := window{Preprocessor: preprocessor, floor: medianFloor(parameters[i])}, bin*cells, g.Centres[i]
 		w.x, w.y = g.Corner(i)
-		w.pack(d, bin, cells)
 		w.Limit = limit
 		w.centre = vector{float32(centre.X - float64(w.x) - float64(side-1)/2), float32(centre.Y - float64(w.y) - float64(side-1)/2)}
 		w.direct = w.x >= 0 && w.y >= 0 && w.x+side <= g.Width && (w.y+side-1)*g.Width+w.x+w.Span() <= g.Width*g.Height
@@ -54,16 +58,15 @@ func (ws *windows) newOverhang() rawFrame {
 	return rawFrame{make([]uint16, size), make([]float32, size)}
 }
 
-// pack folds the detector's parameters into those of the cells. A cell sums its pixels' counts, so pixel i has
+// binned folds the detector's parameters into those of a window's cells. A cell sums its pixels' counts, so pixel i has
 // the share sᵢ = (1/aᵢ)/Σ 1/a of its value, whose variance is Σ sᵢ²·(value + rᵢ)/qᵢ. A cell with a bad pixel has no weight.
-func (w *window) pack(d *Detector, bin, side int) {
-	var floors []float32
+func binned(d *Detector, left, bottom, bin, side int) []pixels.Cell {
 	cells := make([]pixels.Cell, side*side)
 	for cell := range cells {
 		var response, bias, inverseQ, rOverQ float64
 		good := 0
 		for k := range bin * bin {
-			x, y := w.x+cell%side*bin+k%bin, w.y+cell/side*bin+k/bin
+			x, y := left+cell%side*bin+k%bin, bottom+cell/side*bin+k/bin
 			if i := y*d.Width + x; x >= 0 && x < d.Width && y >= 0 && y < d.Height && d.Q[i] > 0 && d.A[i] > 0 {
 				own := 1 / float64(d.A[i])
 				variance := own * own / float64(d.Q[i])
@@ -73,13 +76,23 @@ func (w *window) pack(d *Detector, bin, side int) {
 		}
 		if good == bin*bin {
 			cells[cell] = pixels.Cell{A: float32(1 / response), B: float32(bias), Q: float32(response * response / inverseQ), R: float32(rOverQ / inverseQ)}
-			floors = append(floors, cells[cell].R)
 		}
 	}
-	w.Preprocessor = pixels.NewPreprocessor(bin, side, cells)
-	if slices.Sort(floors); len(floors) > 0 {
-		w.floor = floors[len(floors)/2]
+	return cells
+}
+
+func medianFloor(cells []pixels.Cell) float32 {
+	var floors []float32
+	for _, c := range cells {
+		if c.Q > 0 {
+			floors = append(floors, c.R)
+		}
 	}
+	if len(floors) == 0 {
+		return 0
+	}
+	slices.Sort(floors)
+	return floors[len(floors)/2]
 }
 
 // raw points dst at window i of a frame.

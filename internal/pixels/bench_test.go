@@ -8,7 +8,7 @@ import (
 // BenchmarkKernels times each kernel on one window of themis, with everything in the first cache.
 func BenchmarkKernels(b *testing.B) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	w, raw, p := randomWindow(rng, 16), &Raw{Counts: make([]uint16, 400*32), Stride: 400}, NewPreprocessor(2, 16, nil)
+	w, raw, p := randomWindow(rng, 16), &Raw{Counts: make([]uint16, 400*32), Stride: 400}, NewPreprocessors(2, 16, nil)[0]
 	view, image, result, scratch := NewHalves(36), NewPlane(42, 43), NewPlane(36, 36), NewScratch(16)
 	var axis Axis
 	pairs, coarse := NewPairs(36), NewFixedTaps(axis.Value[:CoarseTaps])

@@ -73,9 +73,9 @@ func correlateVector(dst, src Plane, width, height int, f *Filter, add bool) boo
 func (w *Window) gramVector(dst *Sums) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		gramAVX512(&dst[0], &w.planes[0], &w.templates[0], w.size)
+		gramAVX512(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size)
 	case simd.AVX2:
-		gramAVX2(&dst[0], &w.planes[0], &w.templates[0], w.size)
+		gramAVX2(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size)
 	default:
 		return false
 	}
@@ -88,16 +88,16 @@ func (w *Window) projectVector(dst *Projection, p *Preprocessor, raw *Raw, ahead
 	if len(ahead) == 0 {
 		ahead = raw.Counts // a prefetch never faults, but one of an unmapped address is slow
 	}
-	to, planes, templates, next := &dst.Sums[0], &w.planes[0], &w.templates[0], &ahead[0]
+	to, values, weights, templates, next := &dst.Sums[0], &w.values[0], &w.weights[0], &w.templates[0], &ahead[0]
 	switch set := simd.Active(); {
 	case set == simd.AVX512 && p.Bin == 2:
-		project2AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
+		project2AVX512(to, values, weights, templates, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	case set == simd.AVX512:
-		project1AVX512(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
+		project1AVX512(to, values, weights, templates, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	case set == simd.AVX2 && p.Bin == 2:
-		project2AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
+		project2AVX2(to, values, weights, templates, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	case set == simd.AVX2:
-		project1AVX2(to, planes, templates, w.size, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
+		project1AVX2(to, values, weights, templates, next, counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, w.offset)
 	default:
 		return false
 	}
@@ -107,9 +107,9 @@ func (w *Window) projectVector(dst *Projection, p *Preprocessor, raw *Raw, ahead
 func (w *Window) subtractVector(dst []float32, factors *Coefficients) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		subtractAVX512(&dst[0], &w.planes[0], &w.templates[0], w.size, &factors[0])
+		subtractAVX512(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size, &factors[0])
 	case simd.AVX2:
-		subtractAVX2(&dst[0], &w.planes[0], &w.templates[0], w.size, &factors[0])
+		subtractAVX2(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size, &factors[0])
 	default:
 		return false
 	}

@@ -5,16 +5,16 @@
 package pixels
 
 //go:noescape
-func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func convert1AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func project1AVX2(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func convert2AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func project2AVX2(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func precisionsAVX2(dst *float32, values *float32, noise *uint32, size int, offset float32)
@@ -41,13 +41,13 @@ func filterPairs5AVX2(dst *uint16, dstStride int, src *uint32, stride int, rows 
 func filterPairs9AVX2(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
 
 //go:noescape
-func subtractAVX2(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
+func subtractAVX2(dst *float32, values *float32, weights *float32, templates *uint16, size int, factors *float32)
 
 //go:noescape
 func multiplyAVX2(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride int, rows int, factor float32)
 
 //go:noescape
-func gramAVX2(dst *float32, planes *float32, templates *uint16, size int)
+func gramAVX2(dst *float32, values *float32, weights *float32, templates *uint16, size int)
 
 //go:noescape
 func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
@@ -56,16 +56,16 @@ func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
 func applyAVX2(dst *float32, solution *float32, right *float32)
 
 //go:noescape
-func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func convert1AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func project1AVX512(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func convert2AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
-func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func project2AVX512(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func precisionsAVX512(dst *float32, values *float32, noise *uint32, size int, offset float32)
@@ -92,13 +92,13 @@ func filterPairs5AVX512(dst *uint16, dstStride int, src *uint32, stride int, row
 func filterPairs9AVX512(dst *uint16, dstStride int, src *uint32, stride int, rows int, scratch *float32, x *uint32, y *uint32)
 
 //go:noescape
-func subtractAVX512(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
+func subtractAVX512(dst *float32, values *float32, weights *float32, templates *uint16, size int, factors *float32)
 
 //go:noescape
 func multiplyAVX512(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride int, rows int, factor float32)
 
 //go:noescape
-func gramAVX512(dst *float32, planes *float32, templates *uint16, size int)
+func gramAVX512(dst *float32, values *float32, weights *float32, templates *uint16, size int)
 
 //go:noescape
 func solveAVX512(dst **float32, sums *float32, systems *float32, count int)

@@ -4,10 +4,10 @@
 
 #include "textflag.h"
 
-// func convert1AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func convert1AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3
 TEXT ·convert1AVX2(SB), NOSPLIT, $224-64
-	MOVQ         planes+0(FP), AX
+	MOVQ         values+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
@@ -76,12 +76,12 @@ strip:
 	VZEROUPPER
 	RET
 
-// func project1AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func project1AVX2(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3, MMX+
 TEXT ·project1AVX2(SB), NOSPLIT, $224-96
-	MOVQ         planes+8(FP), AX
-	MOVQ         templates+16(FP), CX
-	MOVQ         size+24(FP), DX
+	MOVQ         values+8(FP), AX
+	MOVQ         weights+16(FP), CX
+	MOVQ         templates+24(FP), DX
 	MOVQ         ahead+32(FP), BX
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
@@ -137,27 +137,27 @@ strip:
 	VSUBPS       64(SP), Y11, Y11
 	VORPS        Y12, Y11, Y13
 	VMOVUPS      Y13, (AX)
-	VMOVUPS      (AX)(DX*4), Y13
+	VMOVUPS      (CX), Y13
 	VANDPS       Y13, Y12, Y12
 	VADDPS       Y12, Y10, Y10
 	VMULPS       Y11, Y13, Y13
 	VADDPS       Y13, Y0, Y0
 	VFMADD231PS  Y11, Y13, Y9
-	VCVTPH2PS    (CX), Y11
+	VCVTPH2PS    (DX), Y11
 	VFMADD231PS  Y11, Y13, Y1
-	VCVTPH2PS    32(CX), Y11
+	VCVTPH2PS    32(DX), Y11
 	VFMADD231PS  Y11, Y13, Y2
-	VCVTPH2PS    64(CX), Y11
+	VCVTPH2PS    64(DX), Y11
 	VFMADD231PS  Y11, Y13, Y3
-	VCVTPH2PS    96(CX), Y11
+	VCVTPH2PS    96(DX), Y11
 	VFMADD231PS  Y11, Y13, Y4
-	VCVTPH2PS    128(CX), Y11
+	VCVTPH2PS    128(DX), Y11
 	VFMADD231PS  Y11, Y13, Y5
-	VCVTPH2PS    160(CX), Y11
+	VCVTPH2PS    160(DX), Y11
 	VFMADD231PS  Y11, Y13, Y6
-	VCVTPH2PS    192(CX), Y11
+	VCVTPH2PS    192(DX), Y11
 	VFMADD231PS  Y11, Y13, Y7
-	VCVTPH2PS    224(CX), Y11
+	VCVTPH2PS    224(DX), Y11
 	VFMADD231PS  Y11, Y13, Y8
 	VPMOVZXWD    16(R10), Y11
 	VPSUBUSW     (SP), Y11, Y12
@@ -173,29 +173,30 @@ strip:
 	VSUBPS       64(SP), Y11, Y11
 	VORPS        Y12, Y11, Y13
 	VMOVUPS      Y13, 32(AX)
-	VMOVUPS      32(AX)(DX*4), Y13
+	VMOVUPS      32(CX), Y13
 	VANDPS       Y13, Y12, Y12
 	VADDPS       Y12, Y10, Y10
 	VMULPS       Y11, Y13, Y13
 	VADDPS       Y13, Y0, Y0
 	VFMADD231PS  Y11, Y13, Y9
-	VCVTPH2PS    16(CX), Y11
+	VCVTPH2PS    16(DX), Y11
 	VFMADD231PS  Y11, Y13, Y1
-	VCVTPH2PS    48(CX), Y11
+	VCVTPH2PS    48(DX), Y11
 	VFMADD231PS  Y11, Y13, Y2
-	VCVTPH2PS    80(CX), Y11
+	VCVTPH2PS    80(DX), Y11
 	VFMADD231PS  Y11, Y13, Y3
-	VCVTPH2PS    112(CX), Y11
+	VCVTPH2PS    112(DX), Y11
 	VFMADD231PS  Y11, Y13, Y4
-	VCVTPH2PS    144(CX), Y11
+	VCVTPH2PS    144(DX), Y11
 	VFMADD231PS  Y11, Y13, Y5
-	VCVTPH2PS    176(CX), Y11
+	VCVTPH2PS    176(DX), Y11
 	VFMADD231PS  Y11, Y13, Y6
-	VCVTPH2PS    208(CX), Y11
+	VCVTPH2PS    208(DX), Y11
 	VFMADD231PS  Y11, Y13, Y7
-	VCVTPH2PS    240(CX), Y11
+	VCVTPH2PS    240(DX), Y11
 	VFMADD231PS  Y11, Y13, Y8
-	ADDQ         $0x00000100, CX
+	ADDQ         $0x40, CX
+	ADDQ         $0x00000100, DX
 	PREFETCHT0   (BX)
 	PREFETCHT0   63(BX)
 	ADDQ         rawStride+48(FP), BX
@@ -264,10 +265,10 @@ strip:
 	VZEROUPPER
 	RET
 
-// func convert2AVX2(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func convert2AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3
 TEXT ·convert2AVX2(SB), NOSPLIT, $224-64
-	MOVQ         planes+0(FP), AX
+	MOVQ         values+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
@@ -354,12 +355,12 @@ strip:
 	VZEROUPPER
 	RET
 
-// func project2AVX2(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func project2AVX2(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3, MMX+
 TEXT ·project2AVX2(SB), NOSPLIT, $224-96
-	MOVQ         planes+8(FP), AX
-	MOVQ         templates+16(FP), CX
-	MOVQ         size+24(FP), DX
+	MOVQ         values+8(FP), AX
+	MOVQ         weights+16(FP), CX
+	MOVQ         templates+24(FP), DX
 	MOVQ         ahead+32(FP), BX
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
@@ -424,27 +425,27 @@ strip:
 	VSUBPS       64(SP), Y11, Y11
 	VORPS        Y12, Y11, Y13
 	VMOVUPS      Y13, (AX)
-	VMOVUPS      (AX)(DX*4), Y13
+	VMOVUPS      (CX), Y13
 	VANDPS       Y13, Y12, Y12
 	VADDPS       Y12, Y10, Y10
 	VMULPS       Y11, Y13, Y13
 	VADDPS       Y13, Y0, Y0
 	VFMADD231PS  Y11, Y13, Y9
-	VCVTPH2PS    (CX), Y11
+	VCVTPH2PS    (DX), Y11
 	VFMADD231PS  Y11, Y13, Y1
-	VCVTPH2PS    32(CX), Y11
+	VCVTPH2PS    32(DX), Y11
 	VFMADD231PS  Y11, Y13, Y2
-	VCVTPH2PS    64(CX), Y11
+	VCVTPH2PS    64(DX), Y11
 	VFMADD231PS  Y11, Y13, Y3
-	VCVTPH2PS    96(CX), Y11
+	VCVTPH2PS    96(DX), Y11
 	VFMADD231PS  Y11, Y13, Y4
-	VCVTPH2PS    128(CX), Y11
+	VCVTPH2PS    128(DX), Y11
 	VFMADD231PS  Y11, Y13, Y5
-	VCVTPH2PS    160(CX), Y11
+	VCVTPH2PS    160(DX), Y11
 	VFMADD231PS  Y11, Y13, Y6
-	VCVTPH2PS    192(CX), Y11
+	VCVTPH2PS    192(DX), Y11
 	VFMADD231PS  Y11, Y13, Y7
-	VCVTPH2PS    224(CX), Y11
+	VCVTPH2PS    224(DX), Y11
 	VFMADD231PS  Y11, Y13, Y8
 	VMOVUPS      32(R10), Y13
 	VMOVUPS      32(R10)(DI*1), Y14
@@ -469,29 +470,30 @@ strip:
 	VSUBPS       64(SP), Y11, Y11
 	VORPS        Y12, Y11, Y13
 	VMOVUPS      Y13, 32(AX)
-	VMOVUPS      32(AX)(DX*4), Y13
+	VMOVUPS      32(CX), Y13
 	VANDPS       Y13, Y12, Y12
 	VADDPS       Y12, Y10, Y10
 	VMULPS       Y11, Y13, Y13
 	VADDPS       Y13, Y0, Y0
 	VFMADD231PS  Y11, Y13, Y9
-	VCVTPH2PS    16(CX), Y11
+	VCVTPH2PS    16(DX), Y11
 	VFMADD231PS  Y11, Y13, Y1
-	VCVTPH2PS    48(CX), Y11
+	VCVTPH2PS    48(DX), Y11
 	VFMADD231PS  Y11, Y13, Y2
-	VCVTPH2PS    80(CX), Y11
+	VCVTPH2PS    80(DX), Y11
 	VFMADD231PS  Y11, Y13, Y3
-	VCVTPH2PS    112(CX), Y11
+	VCVTPH2PS    112(DX), Y11
 	VFMADD231PS  Y11, Y13, Y4
-	VCVTPH2PS    144(CX), Y11
+	VCVTPH2PS    144(DX), Y11
 	VFMADD231PS  Y11, Y13, Y5
-	VCVTPH2PS    176(CX), Y11
+	VCVTPH2PS    176(DX), Y11
 	VFMADD231PS  Y11, Y13, Y6
-	VCVTPH2PS    208(CX), Y11
+	VCVTPH2PS    208(DX), Y11
 	VFMADD231PS  Y11, Y13, Y7
-	VCVTPH2PS    240(CX), Y11
+	VCVTPH2PS    240(DX), Y11
 	VFMADD231PS  Y11, Y13, Y8
-	ADDQ         $0x00000100, CX
+	ADDQ         $0x40, CX
+	ADDQ         $0x00000100, DX
 	PREFETCHT0   (BX)
 	PREFETCHT0   63(BX)
 	ADDQ         rawStride+48(FP), BX
@@ -1789,42 +1791,42 @@ loop16:
 	VZEROUPPER
 	RET
 
-// func subtractAVX2(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
+// func subtractAVX2(dst *float32, values *float32, weights *float32, templates *uint16, size int, factors *float32)
 // Requires: AVX, F16C, FMA3
-TEXT ·subtractAVX2(SB), NOSPLIT, $0-40
+TEXT ·subtractAVX2(SB), NOSPLIT, $0-48
 	MOVQ dst+0(FP), AX
-	MOVQ factors+32(FP), CX
-	MOVQ planes+8(FP), DX
-	MOVQ templates+16(FP), BX
-	MOVQ size+24(FP), SI
-	MOVQ size+24(FP), SI
+	MOVQ factors+40(FP), CX
+	MOVQ values+8(FP), DX
+	MOVQ weights+16(FP), BX
+	MOVQ templates+24(FP), SI
+	MOVQ size+32(FP), DI
 
 loop17:
 	VMOVUPS      (DX), Y0
 	VBROADCASTSS (CX), Y1
 	VSUBPS       Y1, Y0, Y0
-	VCVTPH2PS    (BX), Y1
+	VCVTPH2PS    (SI), Y1
 	VBROADCASTSS 4(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    32(BX), Y1
+	VCVTPH2PS    32(SI), Y1
 	VBROADCASTSS 8(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    64(BX), Y1
+	VCVTPH2PS    64(SI), Y1
 	VBROADCASTSS 12(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    96(BX), Y1
+	VCVTPH2PS    96(SI), Y1
 	VBROADCASTSS 16(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    128(BX), Y1
+	VCVTPH2PS    128(SI), Y1
 	VBROADCASTSS 20(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    160(BX), Y1
+	VCVTPH2PS    160(SI), Y1
 	VBROADCASTSS 24(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    192(BX), Y1
+	VCVTPH2PS    192(SI), Y1
 	VBROADCASTSS 28(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    224(BX), Y1
+	VCVTPH2PS    224(SI), Y1
 	VBROADCASTSS 32(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
 	VMOVUPS      Y0, (AX)
@@ -1832,35 +1834,36 @@ loop17:
 	VMOVUPS      32(DX), Y0
 	VBROADCASTSS (CX), Y1
 	VSUBPS       Y1, Y0, Y0
-	VCVTPH2PS    16(BX), Y1
+	VCVTPH2PS    16(SI), Y1
 	VBROADCASTSS 4(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    48(BX), Y1
+	VCVTPH2PS    48(SI), Y1
 	VBROADCASTSS 8(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    80(BX), Y1
+	VCVTPH2PS    80(SI), Y1
 	VBROADCASTSS 12(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    112(BX), Y1
+	VCVTPH2PS    112(SI), Y1
 	VBROADCASTSS 16(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    144(BX), Y1
+	VCVTPH2PS    144(SI), Y1
 	VBROADCASTSS 20(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    176(BX), Y1
+	VCVTPH2PS    176(SI), Y1
 	VBROADCASTSS 24(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    208(BX), Y1
+	VCVTPH2PS    208(SI), Y1
 	VBROADCASTSS 28(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
-	VCVTPH2PS    240(BX), Y1
+	VCVTPH2PS    240(SI), Y1
 	VBROADCASTSS 32(CX), Y2
 	VFNMADD231PS Y1, Y2, Y0
 	VMOVUPS      Y0, (AX)
 	ADDQ         $0x20, AX
 	ADDQ         $0x40, DX
-	ADDQ         $0x00000100, BX
-	SUBQ         $0x10, SI
+	ADDQ         $0x40, BX
+	ADDQ         $0x00000100, SI
+	SUBQ         $0x10, DI
 	JNZ          loop17
 	VZEROUPPER
 	RET
@@ -1889,9 +1892,9 @@ row:
 	VZEROUPPER
 	RET
 
-// func gramAVX2(dst *float32, planes *float32, templates *uint16, size int)
+// func gramAVX2(dst *float32, values *float32, weights *float32, templates *uint16, size int)
 // Requires: AVX, F16C, FMA3
-TEXT ·gramAVX2(SB), NOSPLIT, $0-32
+TEXT ·gramAVX2(SB), NOSPLIT, $0-40
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -1900,46 +1903,47 @@ TEXT ·gramAVX2(SB), NOSPLIT, $0-32
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   planes+8(FP), AX
-	MOVQ   templates+16(FP), CX
-	MOVQ   size+24(FP), DX
-	MOVQ   size+24(FP), BX
+	MOVQ   values+8(FP), AX
+	MOVQ   weights+16(FP), CX
+	MOVQ   templates+24(FP), DX
+	MOVQ   size+32(FP), BX
 
 loop18:
-	VMOVUPS     (AX)(DX*4), Y8
+	VMOVUPS     (CX), Y8
 	VADDPS      Y8, Y0, Y0
-	VCVTPH2PS   (CX), Y9
+	VCVTPH2PS   (DX), Y9
 	VFMADD231PS Y9, Y8, Y1
-	VCVTPH2PS   32(CX), Y9
+	VCVTPH2PS   32(DX), Y9
 	VFMADD231PS Y9, Y8, Y2
-	VCVTPH2PS   64(CX), Y9
+	VCVTPH2PS   64(DX), Y9
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   96(CX), Y9
+	VCVTPH2PS   96(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   128(CX), Y9
+	VCVTPH2PS   128(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   160(CX), Y9
+	VCVTPH2PS   160(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
-	VCVTPH2PS   192(CX), Y9
+	VCVTPH2PS   192(DX), Y9
 	VFMADD231PS Y9, Y8, Y7
-	VMOVUPS     32(AX)(DX*4), Y8
+	VMOVUPS     32(CX), Y8
 	VADDPS      Y8, Y0, Y0
-	VCVTPH2PS   16(CX), Y9
+	VCVTPH2PS   16(DX), Y9
 	VFMADD231PS Y9, Y8, Y1
-	VCVTPH2PS   48(CX), Y9
+	VCVTPH2PS   48(DX), Y9
 	VFMADD231PS Y9, Y8, Y2
-	VCVTPH2PS   80(CX), Y9
+	VCVTPH2PS   80(DX), Y9
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   112(CX), Y9
+	VCVTPH2PS   112(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   144(CX), Y9
+	VCVTPH2PS   144(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   176(CX), Y9
+	VCVTPH2PS   176(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
-	VCVTPH2PS   208(CX), Y9
+	VCVTPH2PS   208(DX), Y9
 	VFMADD231PS Y9, Y8, Y7
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop18
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -1973,50 +1977,51 @@ loop18:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop19:
-	VMOVUPS     (AX)(DX*4), Y8
-	VCVTPH2PS   224(CX), Y9
+	VMOVUPS     (CX), Y8
+	VCVTPH2PS   224(DX), Y9
 	VFMADD231PS Y9, Y8, Y0
 	VMOVUPS     (AX), Y9
 	VFMADD231PS Y9, Y8, Y1
-	VCVTPH2PS   (CX), Y9
+	VCVTPH2PS   (DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y2
-	VCVTPH2PS   32(CX), Y9
+	VCVTPH2PS   32(DX), Y9
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   64(CX), Y9
+	VCVTPH2PS   64(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   96(CX), Y9
+	VCVTPH2PS   96(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   128(CX), Y9
+	VCVTPH2PS   128(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
-	VCVTPH2PS   160(CX), Y9
+	VCVTPH2PS   160(DX), Y9
 	VFMADD231PS Y9, Y8, Y7
-	VMOVUPS     32(AX)(DX*4), Y8
-	VCVTPH2PS   240(CX), Y9
+	VMOVUPS     32(CX), Y8
+	VCVTPH2PS   240(DX), Y9
 	VFMADD231PS Y9, Y8, Y0
 	VMOVUPS     32(AX), Y9
 	VFMADD231PS Y9, Y8, Y1
-	VCVTPH2PS   16(CX), Y9
+	VCVTPH2PS   16(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y2
-	VCVTPH2PS   48(CX), Y9
+	VCVTPH2PS   48(DX), Y9
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   80(CX), Y9
+	VCVTPH2PS   80(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   112(CX), Y9
+	VCVTPH2PS   112(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   144(CX), Y9
+	VCVTPH2PS   144(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
-	VCVTPH2PS   176(CX), Y9
+	VCVTPH2PS   176(DX), Y9
 	VFMADD231PS Y9, Y8, Y7
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop19
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -2050,54 +2055,55 @@ loop19:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop20:
-	VMOVUPS     (AX)(DX*4), Y8
-	VCVTPH2PS   (CX), Y9
+	VMOVUPS     (CX), Y8
+	VCVTPH2PS   (DX), Y9
 	VMULPS      Y9, Y8, Y9
-	VCVTPH2PS   192(CX), Y10
+	VCVTPH2PS   192(DX), Y10
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   224(CX), Y10
+	VCVTPH2PS   224(DX), Y10
 	VFMADD231PS Y10, Y9, Y1
 	VMOVUPS     (AX), Y10
 	VFMADD231PS Y10, Y9, Y2
-	VCVTPH2PS   32(CX), Y9
+	VCVTPH2PS   32(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   64(CX), Y9
+	VCVTPH2PS   64(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   96(CX), Y9
+	VCVTPH2PS   96(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   128(CX), Y9
+	VCVTPH2PS   128(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
-	VCVTPH2PS   160(CX), Y9
+	VCVTPH2PS   160(DX), Y9
 	VFMADD231PS Y9, Y8, Y7
-	VMOVUPS     32(AX)(DX*4), Y8
-	VCVTPH2PS   16(CX), Y9
+	VMOVUPS     32(CX), Y8
+	VCVTPH2PS   16(DX), Y9
 	VMULPS      Y9, Y8, Y9
-	VCVTPH2PS   208(CX), Y10
+	VCVTPH2PS   208(DX), Y10
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   240(CX), Y10
+	VCVTPH2PS   240(DX), Y10
 	VFMADD231PS Y10, Y9, Y1
 	VMOVUPS     32(AX), Y10
 	VFMADD231PS Y10, Y9, Y2
-	VCVTPH2PS   48(CX), Y9
+	VCVTPH2PS   48(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   80(CX), Y9
+	VCVTPH2PS   80(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   112(CX), Y9
+	VCVTPH2PS   112(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   144(CX), Y9
+	VCVTPH2PS   144(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
-	VCVTPH2PS   176(CX), Y9
+	VCVTPH2PS   176(DX), Y9
 	VFMADD231PS Y9, Y8, Y7
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop20
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -2131,52 +2137,53 @@ loop20:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop21:
-	VMOVUPS     (AX)(DX*4), Y8
-	VCVTPH2PS   32(CX), Y9
+	VMOVUPS     (CX), Y8
+	VCVTPH2PS   32(DX), Y9
 	VMULPS      Y9, Y8, Y9
-	VCVTPH2PS   192(CX), Y10
+	VCVTPH2PS   192(DX), Y10
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   224(CX), Y11
+	VCVTPH2PS   224(DX), Y11
 	VFMADD231PS Y11, Y9, Y1
 	VMOVUPS     (AX), Y11
 	VFMADD231PS Y11, Y9, Y2
-	VCVTPH2PS   64(CX), Y9
+	VCVTPH2PS   64(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   96(CX), Y9
+	VCVTPH2PS   96(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   128(CX), Y9
+	VCVTPH2PS   128(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   160(CX), Y9
+	VCVTPH2PS   160(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
 	VFMADD231PS Y10, Y8, Y7
-	VMOVUPS     32(AX)(DX*4), Y8
-	VCVTPH2PS   48(CX), Y9
+	VMOVUPS     32(CX), Y8
+	VCVTPH2PS   48(DX), Y9
 	VMULPS      Y9, Y8, Y9
-	VCVTPH2PS   208(CX), Y10
+	VCVTPH2PS   208(DX), Y10
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   240(CX), Y11
+	VCVTPH2PS   240(DX), Y11
 	VFMADD231PS Y11, Y9, Y1
 	VMOVUPS     32(AX), Y11
 	VFMADD231PS Y11, Y9, Y2
-	VCVTPH2PS   80(CX), Y9
+	VCVTPH2PS   80(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   112(CX), Y9
+	VCVTPH2PS   112(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   144(CX), Y9
+	VCVTPH2PS   144(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
-	VCVTPH2PS   176(CX), Y9
+	VCVTPH2PS   176(DX), Y9
 	VFMADD231PS Y9, Y8, Y6
 	VFMADD231PS Y10, Y8, Y7
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop21
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -2210,50 +2217,51 @@ loop21:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop22:
-	VMOVUPS     (AX)(DX*4), Y8
-	VCVTPH2PS   64(CX), Y9
+	VMOVUPS     (CX), Y8
+	VCVTPH2PS   64(DX), Y9
 	VMULPS      Y9, Y8, Y9
-	VCVTPH2PS   224(CX), Y10
+	VCVTPH2PS   224(DX), Y10
 	VFMADD231PS Y10, Y9, Y0
 	VMOVUPS     (AX), Y11
 	VFMADD231PS Y11, Y9, Y1
-	VCVTPH2PS   96(CX), Y9
+	VCVTPH2PS   96(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y2
-	VCVTPH2PS   128(CX), Y9
+	VCVTPH2PS   128(DX), Y9
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   160(CX), Y9
+	VCVTPH2PS   160(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   192(CX), Y9
+	VCVTPH2PS   192(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
 	VFMADD231PS Y10, Y8, Y6
 	VFMADD231PS Y11, Y8, Y7
-	VMOVUPS     32(AX)(DX*4), Y8
-	VCVTPH2PS   80(CX), Y9
+	VMOVUPS     32(CX), Y8
+	VCVTPH2PS   80(DX), Y9
 	VMULPS      Y9, Y8, Y9
-	VCVTPH2PS   240(CX), Y10
+	VCVTPH2PS   240(DX), Y10
 	VFMADD231PS Y10, Y9, Y0
 	VMOVUPS     32(AX), Y11
 	VFMADD231PS Y11, Y9, Y1
-	VCVTPH2PS   112(CX), Y9
+	VCVTPH2PS   112(DX), Y9
 	VMULPS      Y9, Y8, Y8
 	VFMADD231PS Y9, Y8, Y2
-	VCVTPH2PS   144(CX), Y9
+	VCVTPH2PS   144(DX), Y9
 	VFMADD231PS Y9, Y8, Y3
-	VCVTPH2PS   176(CX), Y9
+	VCVTPH2PS   176(DX), Y9
 	VFMADD231PS Y9, Y8, Y4
-	VCVTPH2PS   208(CX), Y9
+	VCVTPH2PS   208(DX), Y9
 	VFMADD231PS Y9, Y8, Y5
 	VFMADD231PS Y10, Y8, Y6
 	VFMADD231PS Y11, Y8, Y7
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop22
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -2287,21 +2295,21 @@ loop22:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop23:
-	VMOVUPS     (AX)(DX*4), Y8
-	VCVTPH2PS   128(CX), Y10
+	VMOVUPS     (CX), Y8
+	VCVTPH2PS   128(DX), Y10
 	VMULPS      Y10, Y8, Y9
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   160(CX), Y10
+	VCVTPH2PS   160(DX), Y10
 	VFMADD231PS Y10, Y9, Y1
-	VCVTPH2PS   192(CX), Y11
+	VCVTPH2PS   192(DX), Y11
 	VFMADD231PS Y11, Y9, Y2
-	VCVTPH2PS   224(CX), Y12
+	VCVTPH2PS   224(DX), Y12
 	VFMADD231PS Y12, Y9, Y3
 	VMOVUPS     (AX), Y13
 	VFMADD231PS Y13, Y9, Y4
@@ -2309,15 +2317,15 @@ loop23:
 	VFMADD231PS Y10, Y8, Y5
 	VFMADD231PS Y11, Y8, Y6
 	VFMADD231PS Y12, Y8, Y7
-	VMOVUPS     32(AX)(DX*4), Y8
-	VCVTPH2PS   144(CX), Y10
+	VMOVUPS     32(CX), Y8
+	VCVTPH2PS   144(DX), Y10
 	VMULPS      Y10, Y8, Y9
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   176(CX), Y10
+	VCVTPH2PS   176(DX), Y10
 	VFMADD231PS Y10, Y9, Y1
-	VCVTPH2PS   208(CX), Y11
+	VCVTPH2PS   208(DX), Y11
 	VFMADD231PS Y11, Y9, Y2
-	VCVTPH2PS   240(CX), Y12
+	VCVTPH2PS   240(DX), Y12
 	VFMADD231PS Y12, Y9, Y3
 	VMOVUPS     32(AX), Y13
 	VFMADD231PS Y13, Y9, Y4
@@ -2326,7 +2334,8 @@ loop23:
 	VFMADD231PS Y11, Y8, Y6
 	VFMADD231PS Y12, Y8, Y7
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop23
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -2360,21 +2369,21 @@ loop23:
 	VXORPS      Y5, Y5, Y5
 	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop24:
-	VMOVUPS     (AX)(DX*4), Y8
-	VCVTPH2PS   160(CX), Y9
+	VMOVUPS     (CX), Y8
+	VCVTPH2PS   160(DX), Y9
 	VMULPS      Y9, Y8, Y9
 	VMOVUPS     (AX), Y10
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   192(CX), Y11
+	VCVTPH2PS   192(DX), Y11
 	VMULPS      Y11, Y8, Y9
 	VFMADD231PS Y11, Y9, Y1
-	VCVTPH2PS   224(CX), Y11
+	VCVTPH2PS   224(DX), Y11
 	VFMADD231PS Y11, Y9, Y2
 	VFMADD231PS Y10, Y9, Y3
 	VMULPS      Y11, Y8, Y9
@@ -2382,15 +2391,15 @@ loop24:
 	VFMADD231PS Y10, Y9, Y5
 	VMULPS      Y10, Y8, Y8
 	VFMADD231PS Y10, Y8, Y6
-	VMOVUPS     32(AX)(DX*4), Y8
-	VCVTPH2PS   176(CX), Y9
+	VMOVUPS     32(CX), Y8
+	VCVTPH2PS   176(DX), Y9
 	VMULPS      Y9, Y8, Y9
 	VMOVUPS     32(AX), Y10
 	VFMADD231PS Y10, Y9, Y0
-	VCVTPH2PS   208(CX), Y11
+	VCVTPH2PS   208(DX), Y11
 	VMULPS      Y11, Y8, Y9
 	VFMADD231PS Y11, Y9, Y1
-	VCVTPH2PS   240(CX), Y11
+	VCVTPH2PS   240(DX), Y11
 	VFMADD231PS Y11, Y9, Y2
 	VFMADD231PS Y10, Y9, Y3
 	VMULPS      Y11, Y8, Y9
@@ -2399,7 +2408,8 @@ loop24:
 	VMULPS      Y10, Y8, Y8
 	VFMADD231PS Y10, Y8, Y6
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop24
 	VSHUFPS     $0x88, Y1, Y0, Y8
@@ -4961,10 +4971,10 @@ TEXT ·applyAVX2(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	RET
 
-// func convert1AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func convert1AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F
 TEXT ·convert1AVX512(SB), NOSPLIT, $0-64
-	MOVQ         planes+0(FP), AX
+	MOVQ         values+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
@@ -5012,12 +5022,12 @@ strip:
 	VZEROUPPER
 	RET
 
-// func project1AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func project1AVX512(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F, MMX+
 TEXT ·project1AVX512(SB), NOSPLIT, $0-96
-	MOVQ         planes+8(FP), AX
-	MOVQ         templates+16(FP), CX
-	MOVQ         size+24(FP), DX
+	MOVQ         values+8(FP), AX
+	MOVQ         weights+16(FP), CX
+	MOVQ         templates+24(FP), DX
 	MOVQ         ahead+32(FP), BX
 	VXORPS       Z0, Z0, Z0
 	VXORPS       Z1, Z1, Z1
@@ -5066,29 +5076,30 @@ strip:
 	VSUBPS       Z12, Z17, Z17
 	VORPS        Z18, Z17, Z19
 	VMOVUPS      Z19, (AX)
-	VMOVUPS      (AX)(DX*4), Z19
+	VMOVUPS      (CX), Z19
 	VANDPS       Z19, Z18, Z18
 	VADDPS       Z18, Z10, Z10
 	VMULPS       Z17, Z19, Z19
 	VADDPS       Z19, Z0, Z0
 	VFMADD231PS  Z17, Z19, Z9
-	VCVTPH2PS    (CX), Z17
+	VCVTPH2PS    (DX), Z17
 	VFMADD231PS  Z17, Z19, Z1
-	VCVTPH2PS    32(CX), Z17
+	VCVTPH2PS    32(DX), Z17
 	VFMADD231PS  Z17, Z19, Z2
-	VCVTPH2PS    64(CX), Z17
+	VCVTPH2PS    64(DX), Z17
 	VFMADD231PS  Z17, Z19, Z3
-	VCVTPH2PS    96(CX), Z17
+	VCVTPH2PS    96(DX), Z17
 	VFMADD231PS  Z17, Z19, Z4
-	VCVTPH2PS    128(CX), Z17
+	VCVTPH2PS    128(DX), Z17
 	VFMADD231PS  Z17, Z19, Z5
-	VCVTPH2PS    160(CX), Z17
+	VCVTPH2PS    160(DX), Z17
 	VFMADD231PS  Z17, Z19, Z6
-	VCVTPH2PS    192(CX), Z17
+	VCVTPH2PS    192(DX), Z17
 	VFMADD231PS  Z17, Z19, Z7
-	VCVTPH2PS    224(CX), Z17
+	VCVTPH2PS    224(DX), Z17
 	VFMADD231PS  Z17, Z19, Z8
-	ADDQ         $0x00000100, CX
+	ADDQ         $0x40, CX
+	ADDQ         $0x00000100, DX
 	PREFETCHT0   (BX)
 	PREFETCHT0   63(BX)
 	ADDQ         rawStride+48(FP), BX
@@ -5158,10 +5169,10 @@ strip:
 	VZEROUPPER
 	RET
 
-// func convert2AVX512(planes *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func convert2AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F
 TEXT ·convert2AVX512(SB), NOSPLIT, $0-64
-	MOVQ         planes+0(FP), AX
+	MOVQ         values+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
 	MOVQ         terms+40(FP), BX
@@ -5218,12 +5229,12 @@ strip:
 	VZEROUPPER
 	RET
 
-// func project2AVX512(dst *float32, planes *float32, templates *uint16, size int, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func project2AVX512(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F, MMX+
 TEXT ·project2AVX512(SB), NOSPLIT, $0-96
-	MOVQ         planes+8(FP), AX
-	MOVQ         templates+16(FP), CX
-	MOVQ         size+24(FP), DX
+	MOVQ         values+8(FP), AX
+	MOVQ         weights+16(FP), CX
+	MOVQ         templates+24(FP), DX
 	MOVQ         ahead+32(FP), BX
 	VXORPS       Z0, Z0, Z0
 	VXORPS       Z1, Z1, Z1
@@ -5281,29 +5292,30 @@ strip:
 	VSUBPS       Z13, Z18, Z18
 	VORPS        Z19, Z18, Z20
 	VMOVUPS      Z20, (AX)
-	VMOVUPS      (AX)(DX*4), Z20
+	VMOVUPS      (CX), Z20
 	VANDPS       Z20, Z19, Z19
 	VADDPS       Z19, Z10, Z10
 	VMULPS       Z18, Z20, Z20
 	VADDPS       Z20, Z0, Z0
 	VFMADD231PS  Z18, Z20, Z9
-	VCVTPH2PS    (CX), Z18
+	VCVTPH2PS    (DX), Z18
 	VFMADD231PS  Z18, Z20, Z1
-	VCVTPH2PS    32(CX), Z18
+	VCVTPH2PS    32(DX), Z18
 	VFMADD231PS  Z18, Z20, Z2
-	VCVTPH2PS    64(CX), Z18
+	VCVTPH2PS    64(DX), Z18
 	VFMADD231PS  Z18, Z20, Z3
-	VCVTPH2PS    96(CX), Z18
+	VCVTPH2PS    96(DX), Z18
 	VFMADD231PS  Z18, Z20, Z4
-	VCVTPH2PS    128(CX), Z18
+	VCVTPH2PS    128(DX), Z18
 	VFMADD231PS  Z18, Z20, Z5
-	VCVTPH2PS    160(CX), Z18
+	VCVTPH2PS    160(DX), Z18
 	VFMADD231PS  Z18, Z20, Z6
-	VCVTPH2PS    192(CX), Z18
+	VCVTPH2PS    192(DX), Z18
 	VFMADD231PS  Z18, Z20, Z7
-	VCVTPH2PS    224(CX), Z18
+	VCVTPH2PS    224(DX), Z18
 	VFMADD231PS  Z18, Z20, Z8
-	ADDQ         $0x00000100, CX
+	ADDQ         $0x40, CX
+	ADDQ         $0x00000100, DX
 	PREFETCHT0   (BX)
 	PREFETCHT0   63(BX)
 	ADDQ         rawStride+48(FP), BX
@@ -6290,49 +6302,50 @@ loop34:
 	VZEROUPPER
 	RET
 
-// func subtractAVX512(dst *float32, planes *float32, templates *uint16, size int, factors *float32)
+// func subtractAVX512(dst *float32, values *float32, weights *float32, templates *uint16, size int, factors *float32)
 // Requires: AVX, AVX512F
-TEXT ·subtractAVX512(SB), NOSPLIT, $0-40
+TEXT ·subtractAVX512(SB), NOSPLIT, $0-48
 	MOVQ dst+0(FP), AX
-	MOVQ factors+32(FP), CX
-	MOVQ planes+8(FP), DX
-	MOVQ templates+16(FP), BX
-	MOVQ size+24(FP), SI
-	MOVQ size+24(FP), SI
+	MOVQ factors+40(FP), CX
+	MOVQ values+8(FP), DX
+	MOVQ weights+16(FP), BX
+	MOVQ templates+24(FP), SI
+	MOVQ size+32(FP), DI
 
 loop35:
 	VMOVUPS      (DX), Z0
 	VBROADCASTSS (CX), Z1
 	VSUBPS       Z1, Z0, Z0
-	VCVTPH2PS    (BX), Z1
+	VCVTPH2PS    (SI), Z1
 	VBROADCASTSS 4(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    32(BX), Z1
+	VCVTPH2PS    32(SI), Z1
 	VBROADCASTSS 8(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    64(BX), Z1
+	VCVTPH2PS    64(SI), Z1
 	VBROADCASTSS 12(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    96(BX), Z1
+	VCVTPH2PS    96(SI), Z1
 	VBROADCASTSS 16(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    128(BX), Z1
+	VCVTPH2PS    128(SI), Z1
 	VBROADCASTSS 20(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    160(BX), Z1
+	VCVTPH2PS    160(SI), Z1
 	VBROADCASTSS 24(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    192(BX), Z1
+	VCVTPH2PS    192(SI), Z1
 	VBROADCASTSS 28(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
-	VCVTPH2PS    224(BX), Z1
+	VCVTPH2PS    224(SI), Z1
 	VBROADCASTSS 32(CX), Z2
 	VFNMADD231PS Z1, Z2, Z0
 	VMOVUPS      Z0, (AX)
 	ADDQ         $0x40, AX
 	ADDQ         $0x40, DX
-	ADDQ         $0x00000100, BX
-	SUBQ         $0x10, SI
+	ADDQ         $0x40, BX
+	ADDQ         $0x00000100, SI
+	SUBQ         $0x10, DI
 	JNZ          loop35
 	VZEROUPPER
 	RET
@@ -6358,9 +6371,9 @@ row:
 	VZEROUPPER
 	RET
 
-// func gramAVX512(dst *float32, planes *float32, templates *uint16, size int)
+// func gramAVX512(dst *float32, values *float32, weights *float32, templates *uint16, size int)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·gramAVX512(SB), NOSPLIT, $0-32
+TEXT ·gramAVX512(SB), NOSPLIT, $0-40
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -6377,29 +6390,29 @@ TEXT ·gramAVX512(SB), NOSPLIT, $0-32
 	VXORPS Z13, Z13, Z13
 	VXORPS Z14, Z14, Z14
 	VXORPS Z15, Z15, Z15
-	MOVQ   planes+8(FP), AX
-	MOVQ   templates+16(FP), CX
-	MOVQ   size+24(FP), DX
-	MOVQ   size+24(FP), BX
+	MOVQ   values+8(FP), AX
+	MOVQ   weights+16(FP), CX
+	MOVQ   templates+24(FP), DX
+	MOVQ   size+32(FP), BX
 
 loop36:
-	VMOVUPS     (AX)(DX*4), Z16
+	VMOVUPS     (CX), Z16
 	VADDPS      Z16, Z0, Z0
-	VCVTPH2PS   (CX), Z17
+	VCVTPH2PS   (DX), Z17
 	VFMADD231PS Z17, Z16, Z1
-	VCVTPH2PS   32(CX), Z18
+	VCVTPH2PS   32(DX), Z18
 	VFMADD231PS Z18, Z16, Z2
-	VCVTPH2PS   64(CX), Z19
+	VCVTPH2PS   64(DX), Z19
 	VFMADD231PS Z19, Z16, Z3
-	VCVTPH2PS   96(CX), Z20
+	VCVTPH2PS   96(DX), Z20
 	VFMADD231PS Z20, Z16, Z4
-	VCVTPH2PS   128(CX), Z21
+	VCVTPH2PS   128(DX), Z21
 	VFMADD231PS Z21, Z16, Z5
-	VCVTPH2PS   160(CX), Z22
+	VCVTPH2PS   160(DX), Z22
 	VFMADD231PS Z22, Z16, Z6
-	VCVTPH2PS   192(CX), Z23
+	VCVTPH2PS   192(DX), Z23
 	VFMADD231PS Z23, Z16, Z7
-	VCVTPH2PS   224(CX), Z23
+	VCVTPH2PS   224(DX), Z23
 	VFMADD231PS Z23, Z16, Z8
 	VMOVUPS     (AX), Z23
 	VFMADD231PS Z23, Z16, Z9
@@ -6411,7 +6424,8 @@ loop36:
 	VFMADD231PS Z21, Z16, Z14
 	VFMADD231PS Z22, Z16, Z15
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop36
 	VSHUFPS     $0x88, Z1, Z0, Z16
@@ -6477,31 +6491,31 @@ loop36:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop37:
-	VMOVUPS     (AX)(DX*4), Z16
-	VCVTPH2PS   (CX), Z17
+	VMOVUPS     (CX), Z16
+	VCVTPH2PS   (DX), Z17
 	VMULPS      Z17, Z16, Z17
-	VCVTPH2PS   192(CX), Z18
+	VCVTPH2PS   192(DX), Z18
 	VFMADD231PS Z18, Z17, Z0
-	VCVTPH2PS   224(CX), Z19
+	VCVTPH2PS   224(DX), Z19
 	VFMADD231PS Z19, Z17, Z1
 	VMOVUPS     (AX), Z20
 	VFMADD231PS Z20, Z17, Z2
-	VCVTPH2PS   32(CX), Z21
+	VCVTPH2PS   32(DX), Z21
 	VMULPS      Z21, Z16, Z17
 	VFMADD231PS Z21, Z17, Z3
-	VCVTPH2PS   64(CX), Z21
+	VCVTPH2PS   64(DX), Z21
 	VFMADD231PS Z21, Z17, Z4
-	VCVTPH2PS   96(CX), Z22
+	VCVTPH2PS   96(DX), Z22
 	VFMADD231PS Z22, Z17, Z5
-	VCVTPH2PS   128(CX), Z23
+	VCVTPH2PS   128(DX), Z23
 	VFMADD231PS Z23, Z17, Z6
-	VCVTPH2PS   160(CX), Z24
+	VCVTPH2PS   160(DX), Z24
 	VFMADD231PS Z24, Z17, Z7
 	VFMADD231PS Z18, Z17, Z8
 	VFMADD231PS Z19, Z17, Z9
@@ -6513,7 +6527,8 @@ loop37:
 	VFMADD231PS Z24, Z16, Z14
 	VFMADD231PS Z18, Z16, Z15
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop37
 	VSHUFPS     $0x88, Z1, Z0, Z16
@@ -6579,27 +6594,27 @@ loop37:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop38:
-	VMOVUPS     (AX)(DX*4), Z16
-	VCVTPH2PS   64(CX), Z17
+	VMOVUPS     (CX), Z16
+	VCVTPH2PS   64(DX), Z17
 	VMULPS      Z17, Z16, Z17
-	VCVTPH2PS   224(CX), Z18
+	VCVTPH2PS   224(DX), Z18
 	VFMADD231PS Z18, Z17, Z0
 	VMOVUPS     (AX), Z19
 	VFMADD231PS Z19, Z17, Z1
-	VCVTPH2PS   96(CX), Z20
+	VCVTPH2PS   96(DX), Z20
 	VMULPS      Z20, Z16, Z17
 	VFMADD231PS Z20, Z17, Z2
-	VCVTPH2PS   128(CX), Z20
+	VCVTPH2PS   128(DX), Z20
 	VFMADD231PS Z20, Z17, Z3
-	VCVTPH2PS   160(CX), Z21
+	VCVTPH2PS   160(DX), Z21
 	VFMADD231PS Z21, Z17, Z4
-	VCVTPH2PS   192(CX), Z22
+	VCVTPH2PS   192(DX), Z22
 	VFMADD231PS Z22, Z17, Z5
 	VFMADD231PS Z18, Z17, Z6
 	VFMADD231PS Z19, Z17, Z7
@@ -6614,7 +6629,8 @@ loop38:
 	VFMADD231PS Z22, Z16, Z14
 	VFMADD231PS Z18, Z16, Z15
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop38
 	VSHUFPS     $0x88, Z1, Z0, Z16
@@ -6680,21 +6696,21 @@ loop38:
 	VXORPS      Z13, Z13, Z13
 	VXORPS      Z14, Z14, Z14
 	VXORPS      Z15, Z15, Z15
-	MOVQ        planes+8(FP), AX
-	MOVQ        templates+16(FP), CX
-	MOVQ        size+24(FP), DX
-	MOVQ        size+24(FP), BX
+	MOVQ        values+8(FP), AX
+	MOVQ        weights+16(FP), CX
+	MOVQ        templates+24(FP), DX
+	MOVQ        size+32(FP), BX
 
 loop39:
-	VMOVUPS     (AX)(DX*4), Z16
-	VCVTPH2PS   160(CX), Z17
+	VMOVUPS     (CX), Z16
+	VCVTPH2PS   160(DX), Z17
 	VMULPS      Z17, Z16, Z17
 	VMOVUPS     (AX), Z18
 	VFMADD231PS Z18, Z17, Z0
-	VCVTPH2PS   192(CX), Z19
+	VCVTPH2PS   192(DX), Z19
 	VMULPS      Z19, Z16, Z17
 	VFMADD231PS Z19, Z17, Z1
-	VCVTPH2PS   224(CX), Z19
+	VCVTPH2PS   224(DX), Z19
 	VFMADD231PS Z19, Z17, Z2
 	VFMADD231PS Z18, Z17, Z3
 	VMULPS      Z19, Z16, Z17
@@ -6703,7 +6719,8 @@ loop39:
 	VMULPS      Z18, Z16, Z16
 	VFMADD231PS Z18, Z16, Z6
 	ADDQ        $0x40, AX
-	ADDQ        $0x00000100, CX
+	ADDQ        $0x40, CX
+	ADDQ        $0x00000100, DX
 	SUBQ        $0x10, BX
 	JNZ         loop39
 	VSHUFPS     $0x88, Z1, Z0, Z16

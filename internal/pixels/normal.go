@@ -35,7 +35,7 @@ type Projection struct {
 // Load takes new values from a frame, less an offset, and projects them. Meanwhile it brings into the cache the
 // counts that start at ahead, if there are any.
 func (w *Window) Load(dst *Projection, p *Preprocessor, raw *Raw, offset float32, ahead []uint16) {
-	values := w.planes[:len(p.noise):w.size]
+	values := w.values[:len(p.noise):w.size]
 	w.source, w.offset = p, offset
 	if raw.Counts == nil || !w.projectVector(dst, p, raw, ahead) {
 		p.convertGo(values, raw, offset)

@@ -65,7 +65,7 @@ func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 			slack[i] = 0.05 + (float64(a-0.25)*math.Abs(sum-float64(b))+float64(a*1e3*spread))/2000 // of how a and b differ from the window's
 			wantWeight[i] = open * float64(q) / (max(wantValue[i], 0) + float64(r))
 		}
-		p := NewPreprocessor(bin, cells, parameters)
+		p := NewPreprocessors(bin, cells, nil, parameters)[1]
 		p.Limit = limit
 		value, weight, w := NewPlane(cells, cells), NewPlane(cells, cells), randomWindow(rng, cells)
 		frame := &Raw{Counts: raw, Stride: stride}
@@ -89,8 +89,11 @@ func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 				term := float64(old) * column * columns[Columns-1]
 				want[i], size[i] = want[i]+term, size[i]+math.Abs(term)
 			}
-			if w.Values().Data[at] == 0 && weight.Data[at] == 0 {
-				want[Columns] += float64(old)
+			for k := range bin * bin {
+				if raw[(y*bin+k/bin)*stride+x*bin+k%bin] > limit {
+					want[Columns] += float64(old)
+					break
+				}
 			}
 		}
 		near(t, "weight that was lost", projection.Lost, want[Columns], 1e-5*want[Columns])
@@ -103,7 +106,7 @@ func TestPreprocessingAndProjectionFollowTheirEquations(t *testing.T) {
 }
 
 func TestValuesThatAreNotFiniteHaveNoWeight(t *testing.T) {
-	p := NewPreprocessor(1, 4, slices.Repeat([]Cell{{A: 1, Q: 6, R: 1}}, 4))
+	p := NewPreprocessors(1, 4, slices.Repeat([]Cell{{A: 1, Q: 6, R: 1}}, 4))[0]
 	raw := make([]float32, 4*Strip)
 	copy(raw, []float32{2, float32(math.NaN()), float32(math.Inf(-1)), 3e38})
 	value, weight := NewPlane(4, 4), NewPlane(4, 4)
@@ -115,7 +118,7 @@ func TestValuesThatAreNotFiniteHaveNoWeight(t *testing.T) {
 
 func TestFreakCellsDoNotSpoilTheOthers(t *testing.T) {
 	cells := []Cell{{1e-9, 100, 1, 1}, {1e9, 100, 1, 1}, {1.01, 6e4, 1, 1}, {0.99, 101.3, 1, 1}, {1.02, 98.6, 1, 1}, {1, 100, 1, 1}}
-	p, value, weight := NewPreprocessor(1, 6, cells), NewPlane(6, 6), NewPlane(6, 6)
+	p, value, weight := NewPreprocessors(1, 6, cells)[0], NewPlane(6, 6), NewPlane(6, 6)
 	p.Limit = math.MaxUint16
 	p.Preprocess(value.Data, weight.Data, &Raw{Counts: slices.Repeat([]uint16{110}, 6*Strip), Stride: Strip})
 	for i, c := range cells[2:] {
@@ -159,7 +162,7 @@ func TestCorrelateFollowsItsEquationAndItsTwin(t *testing.T) {
 }
 
 func randomWindow(rng *rand.Rand, side int) *Window {
-	w := NewWindow(side)
+	w := NewWindows(side, 2)[1]
 	copy(w.Values().Data, random(rng, w.size))
 	for i := range w.size {
 		w.Precisions().Data[i] = 0.5 + rng.Float32()
@@ -269,7 +272,7 @@ func TestSeparableFiltersFollowTheirEquation(t *testing.T) {
 		axis := func() *Axis {
 			return &Axis{[Taps]float32(random(rng, Taps)), [Taps]float32(random(rng, Taps)), [Taps]float32(random(rng, Taps))}
 		}
-		x, y, src, w := axis(), axis(), NewHalves(40+rng.IntN(9)), NewWindow(side)
+		x, y, src, w := axis(), axis(), NewHalves(40+rng.IntN(9)), NewWindows(side, 2)[1]
 		src.Set(Plane{random(rng, 3000), 48})
 		w.Derivatives(src, x, y, NewScratch(side))
 		for cell := range side * side {
@@ -307,7 +310,7 @@ func TestPairsAreFilteredApart(t *testing.T) {
 			pairs.Set(half, images[half])
 		}
 		images[1].Data[0] = -2
-		w := NewWindow(side)
+		w := NewWindows(side, 2)[1]
 		w.Filter(4, pairs, NewFixedTaps(x), NewFixedTaps(y), NewScratch(side))
 		for cell := range side * side {
 			var want [4]float64 // templates 3 to 6

@@ -29,24 +29,31 @@ type common struct{ gain, bias, unit float32 }
 // Cell holds a cell's parameters. It has no weight if Q is 0.
 type Cell struct{ A, B, Q, R float32 }
 
-// NewPreprocessor takes the cells row by row. Of a and b it keeps how each differs from the window's, to 0.05 %
-// of that. It rounds q and r by up to 0.4 %. All are known less well.
-func NewPreprocessor(bin, side int, cells []Cell) Preprocessor {
+// NewPreprocessors takes each window's cells row by row. Of a and b it keeps how each differs from the window's,
+// to 0.05 % of that. It rounds q and r by up to 0.4 %. All are known less well.
+func NewPreprocessors(bin, side int, windows ...[]Cell) []Preprocessor {
 	fillWidened()
-	size := simd.Pad(side) * side
-	p := Preprocessor{Bin: bin, Cells: side, common: commonTo(cells), terms: simd.Aligned[uint16](2 * size), noise: simd.Aligned[uint32](size)}
+	size, all := simd.Pad(side)*side, make([]Preprocessor, len(windows))
+	terms, noise := simd.Aligned[uint16](2*size*len(all)), simd.Aligned[uint32](size*len(all)) // unbroken, as in [NewWindows]
+	for i, cells := range windows {
+		all[i] = Preprocessor{Bin: bin, Cells: side, common: commonTo(cells), terms: terms[2*i*size:][:2*size], noise: noise[i*size:][:size]}
+		all[i].pack(cells)
+	}
+	return all
+}
+
+func (p *Preprocessor) pack(cells []Cell) {
 	upper := func(v float32) uint32 { return (math.Float32bits(v) + 1<<15) >> 16 }
 	for at := range p.noise {
 		p.noise[at] = upper(1)
 	}
 	for i, c := range cells {
-		at := i/side*simd.Pad(side) + i%side
+		at := i/p.Cells*simd.Pad(p.Cells) + i%p.Cells
 		if terms, excess := p.termsOf(at), (c.A-p.common.gain)/p.common.gain; c.Q > 0 && excess < largestHalf {
 			terms[0], terms[Strip] = float16.Fromfloat32(excess).Bits(), float16.Fromfloat32((c.B-p.common.bias)/p.common.unit).Bits()
 			p.noise[at] = upper(c.Q)<<16 | upper(c.R)
 		}
 	}
-	return p
 }
 
 // commonTo takes the median b, and the least a that is not a freak.

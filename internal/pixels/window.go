@@ -1,41 +1,42 @@
 package pixels
 
-import (
-	"unsafe"
-
-	"github.com/aokit/aokit/internal/simd"
-)
+import "github.com/aokit/aokit/internal/simd"
 
 // Templates is the number of a fit's columns between the constant and the values.
 const Templates = Columns - 2
 
-// Window holds all that a fit reads of a square of cells, in one block of memory. Its rows are padded to whole strips.
+// Window holds all that a fit reads of a square of cells. Its rows are padded to whole strips.
 type Window struct {
 	side, stride, size int
-	planes             []float32 // the values, the weights and the precisions
-	templates          []uint16  // float16: for each strip of cells, that strip of every template
+	values, weights    []float32
+	templates          []uint16 // float16: for each strip of cells, that strip of every template
+	precisions         []float32
 
 	source *Preprocessor // of values whose precisions are yet to be made, or nil
 	offset float32
 }
 
-// NewWindow returns a window of zeros.
-func NewWindow(side int) Window {
+// NewWindows returns windows of zeros. Their like planes adjoin, so that a frame passes through a few
+// unbroken runs of memory, which the processor fetches ahead.
+func NewWindows(side, count int) []Window {
+	const stagger = 21 * Strip // so that the planes of one cell differ in the low bits of their addresses
 	fillWidened()
-	size := side * simd.Pad(side)
-	block := simd.Aligned[float32]((3 + Templates/2) * size)
-	return Window{
-		side: side, stride: simd.Pad(side), size: size, planes: block[Templates/2*size:],
-		templates: unsafe.Slice((*uint16)(unsafe.Pointer(&block[0])), Templates*size),
+	size, windows := side*simd.Pad(side), make([]Window, count)
+	planes, templates := simd.Aligned[float32](3*(count*size+stagger)), simd.Aligned[uint16](count*Templates*size)
+	for i := range windows {
+		plane := func(k int) []float32 { return planes[(k+1)*stagger+(k*count+i)*size:][:size] }
+		windows[i] = Window{
+			side: side, stride: simd.Pad(side), size: size, values: plane(0), weights: plane(1), precisions: plane(2),
+			templates: templates[i*Templates*size:][:Templates*size],
+		}
 	}
+	return windows
 }
-
-func (w *Window) plane(i int) Plane { return Plane{w.planes[i*w.size:][:w.size], w.stride} }
 
 // finish makes the precisions, which a projection does not wait for.
 func (w *Window) finish() {
 	if w.source != nil {
-		w.source.precisions(w.plane(2).Data, w.plane(0).Data, w.offset)
+		w.source.precisions(w.precisions, w.values, w.offset)
 		w.source = nil
 	}
 }
@@ -43,7 +44,7 @@ func (w *Window) finish() {
 // Values returns the data that are fitted.
 func (w *Window) Values() Plane {
 	w.finish()
-	return w.plane(0)
+	return Plane{w.values, w.stride}
 }
 
 // Offset returns what was taken from the values.
@@ -52,11 +53,11 @@ func (w *Window) Offset() float32 { return w.offset }
 // Precisions returns those of the values.
 func (w *Window) Precisions() Plane {
 	w.finish()
-	return w.plane(2)
+	return Plane{w.precisions, w.stride}
 }
 
 // Weights returns what [Window.Weigh] last made of the precisions.
-func (w *Window) Weights() Plane { return w.plane(1) }
+func (w *Window) Weights() Plane { return Plane{w.weights, w.stride} }
 
 // strip returns the strip of a template that starts at the cell (left, 0).
 func (w *Window) strip(left, template int) Halves {
@@ -65,7 +66,7 @@ func (w *Window) strip(left, template int) Halves {
 
 // columns gives every column at one cell.
 func (w *Window) columns(dst *[Columns]float64, cell int) {
-	dst[0], dst[Columns-1] = 1, float64(w.planes[cell])
+	dst[0], dst[Columns-1] = 1, float64(w.values[cell])
 	templates := w.templates[(cell&^(Strip-1))*Templates+cell&(Strip-1):][:(Templates-1)*Strip+1]
 	for i := range Templates {
 		dst[1+i] = float64(widened[templates[i*Strip]])

@@ -53,6 +53,9 @@ func (w width) linalgTileProduct(name string, fuse func(...operand.Op)) {
 				tiles, columns := make([][linalgTile]reg.VecVirtual, together), make([]reg.VecVirtual, together)
 				for p := range tiles {
 					tiles[p] = w.linalgLoadTile(below(c, stride, p).Offset(offset))
+					for j := linalgTile; j < 2*linalgTile && offset == 0; j++ { // the tile beside it usually comes next
+						build.PREFETCHT0(below(c, stride, p).Offset(j * linalgColumn))
+					}
 				}
 				linalgLoop(label+part, 1, func() {
 					for p := range columns {

@@ -15,43 +15,38 @@ func packed(i, j int) int {
 	return i*columns - i*(i+1)/2 + j
 }
 
-// The planes of a pixels.Window that hold float32, and the bytes of a strip of all its templates.
-const (
-	values, weights = 0, 1
-	templateStrip   = 2 * stripWidth * (columns - 2)
-)
+// templateStrip is the bytes of a strip of all the templates of a pixels.Window.
+const templateStrip = 2 * stripWidth * (columns - 2)
 
 // cells is one vector of a window's cells.
 type cells struct {
 	width
-	planes, size, templates reg.Register
-	lane                    int
-	loaded                  map[int]reg.VecVirtual
+	values, weights, templates reg.Register
+	lane                       int
+	loaded                     map[int]reg.VecVirtual
 }
 
-func (c cells) plane(i int) Mem {
-	at := Mem{Base: c.planes, Disp: 4 * c.lane}
-	return []Mem{at, at.Idx(c.size, 4)}[i]
-}
+func (c cells) weight() reg.VecVirtual { return c.load(Mem{Base: c.weights, Disp: 4 * c.lane}) }
 
 // column loads a template or, as the last column, the values.
 func (c cells) column(i int) reg.VecVirtual {
 	if c.loaded[i] == nil && i == columns-1 {
-		c.loaded[i] = c.load(c.plane(values))
+		c.loaded[i] = c.load(Mem{Base: c.values, Disp: 4 * c.lane})
 	} else if c.loaded[i] == nil {
 		c.loaded[i] = c.widen(Mem{Base: c.templates, Disp: 2 * ((i-1)*stripWidth + c.lane)})
 	}
 	return c.loaded[i]
 }
 
-// walk emits a loop over the window that the parameters planes, templates and size give.
+// walk emits a loop over the window that the parameters values, weights, templates and size give.
 func (w width) walk(body func(cells)) {
-	planes, templates, size, left, loop := integer("planes"), integer("templates"), integer("size"), integer("size"), newLabel()
+	values, weights, templates, left, loop := integer("values"), integer("weights"), integer("templates"), integer("size"), newLabel()
 	Label(loop)
 	for lane := 0; lane < stripWidth; lane += w.lanes {
-		body(cells{w, planes, size, templates, lane, map[int]reg.VecVirtual{}})
+		body(cells{w, values, weights, templates, lane, map[int]reg.VecVirtual{}})
 	}
-	ADDQ(U8(4*stripWidth), planes)
+	ADDQ(U8(4*stripWidth), values)
+	ADDQ(U8(4*stripWidth), weights)
 	ADDQ(U32(templateStrip), templates)
 	SUBQ(U8(stripWidth), left)
 	JNZ(LabelRef(loop))
@@ -67,7 +62,7 @@ func (w width) zeros(count int) []reg.VecVirtual {
 
 // gram emits the twin of pixels.gramGo. Each pass over the window makes one vector of sums.
 func (w width) gram() {
-	w.begin("gram", "func(dst, planes *float32, templates *uint16, size int)")
+	w.begin("gram", "func(dst, values, weights *float32, templates *uint16, size int)")
 	var pairs [][2]int
 	for i := range columns {
 		for j := i; j < columns; j++ {
@@ -77,7 +72,7 @@ func (w width) gram() {
 	for first := 0; first < len(pairs); first += w.lanes {
 		sums := w.zeros(w.lanes)
 		w.walk(func(c cells) {
-			weight := w.load(c.plane(weights))
+			weight := c.weight()
 			row, weighted := 0, weight
 			for k, pair := range pairs[first:min(first+w.lanes, len(pairs))] {
 				if pair[0] != row {
@@ -98,7 +93,7 @@ func (w width) gram() {
 
 // subtract emits the twin of pixels.subtractGo.
 func (w width) subtract() {
-	w.begin("subtract", "func(dst, planes *float32, templates *uint16, size int, factors *float32)")
+	w.begin("subtract", "func(dst, values, weights *float32, templates *uint16, size int, factors *float32)")
 	dst, factors := integer("dst"), integer("factors")
 	w.walk(func(c cells) {
 		rest := c.column(columns - 1)

@@ -12,10 +12,10 @@ import (
 // rawParameters are those of every kernel that reads a window's raw pixels. Its stride is in bytes.
 const rawParameters = "raw *uint16, rawStride, rows, strips int, terms *uint16, common *float32, limits uint32, offset float32"
 
-// values emits a loop over a window's cells that stores their values at planes, NaN where a pixel is saturated.
+// values emits a loop over a window's cells that stores their values, NaN where a pixel is saturated.
 // It gives each vector of them to use, without the NaNs, beside a mask of the saturated ones. One 32-bit lane
 // holds a cell's pixels of one raw row.
-func (w width) values(bin int, planes reg.Register, use func(lane int, value, saturated reg.VecVirtual), afterStrip func()) {
+func (w width) values(bin int, values reg.Register, use func(lane int, value, saturated reg.VecVirtual), afterStrip func()) {
 	raw, rawStride, terms, rows := integer("raw"), integer("rawStride"), integer("terms"), integer("rows")
 	held := func(v reg.VecVirtual) Op {
 		if w.registers > 16 {
@@ -65,11 +65,11 @@ func (w width) values(bin int, planes reg.Register, use func(lane int, value, sa
 		VSUBPS(offsets, sum, sum)
 		marked := w.vector()
 		VORPS(over, sum, marked)
-		VMOVUPS(marked, Mem{Base: planes, Disp: 4 * lane})
+		VMOVUPS(marked, Mem{Base: values, Disp: 4 * lane})
 		use(lane, sum, over)
 	}
 	afterStrip()
-	ADDQ(U8(4*stripWidth), planes)
+	ADDQ(U8(4*stripWidth), values)
 	ADDQ(U8(2*2*stripWidth), terms)
 	ADDQ(U8(2*bin*stripWidth), strip)
 	DECQ(strips)
@@ -81,20 +81,20 @@ func (w width) values(bin int, planes reg.Register, use func(lane int, value, sa
 
 // convert emits the twin of pixels.convertGo.
 func (w width) convert(bin int) {
-	w.begin(fmt.Sprint("convert", bin), "func(planes *float32, "+rawParameters+")")
-	w.values(bin, integer("planes"), func(int, reg.VecVirtual, reg.VecVirtual) {}, func() {})
+	w.begin(fmt.Sprint("convert", bin), "func(values *float32, "+rawParameters+")")
+	w.values(bin, integer("values"), func(int, reg.VecVirtual, reg.VecVirtual) {}, func() {})
 	w.end()
 }
 
 // project emits the twin of pixels.convertGo followed by pixels.projectGo. Meanwhile it fetches another window's raw
 // pixels, whose rows lie too far apart for the processor to foresee.
 func (w width) project(bin int) {
-	w.begin(fmt.Sprint("project", bin), "func(dst, planes *float32, templates *uint16, size int, ahead *uint16, "+rawParameters+")")
-	planes, templates, size, ahead := integer("planes"), integer("templates"), integer("size"), integer("ahead")
+	w.begin(fmt.Sprint("project", bin), "func(dst, values, weights *float32, templates, ahead *uint16, "+rawParameters+")")
+	values, weights, templates, ahead := integer("values"), integer("weights"), integer("templates"), integer("ahead")
 	sums := w.zeros(columns + 1)
-	w.values(bin, planes, func(lane int, value, saturated reg.VecVirtual) {
-		c := cells{w, planes, size, templates, lane, map[int]reg.VecVirtual{}}
-		weighted := w.load(c.plane(weights))
+	w.values(bin, values, func(lane int, value, saturated reg.VecVirtual) {
+		c := cells{w, values, weights, templates, lane, map[int]reg.VecVirtual{}}
+		weighted := c.weight()
 		VANDPS(weighted, saturated, saturated)
 		VADDPS(saturated, sums[columns], sums[columns])
 		VMULPS(value, weighted, weighted)
@@ -104,6 +104,7 @@ func (w width) project(bin int) {
 			VFMADD231PS(c.column(k), weighted, sums[k])
 		}
 	}, func() {
+		ADDQ(U8(4*stripWidth), weights)
 		ADDQ(U32(templateStrip), templates)
 		for range 2 {
 			PREFETCHT0(Mem{Base: ahead})
