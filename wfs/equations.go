@@ -64,8 +64,8 @@ func (s *Scene) enqueue(sub *subImage) {
 	scale2 := larger(f.variation, 1) / variation(imageColumn)
 	noise, width := sub.misfit/scale2, s.taps.detail+s.taps.blur[sub.level]
 	sums[0] = e.weight
-	sums[diagonal[shiftXColumn]] += 2 * noise / s.taps.detail
-	sums[diagonal[shiftYColumn]] += 2 * noise / s.taps.detail
+	sums[diagonal[shiftXColumn]] += noise / (2 * s.taps.detail)
+	sums[diagonal[shiftYColumn]] += noise / (2 * s.taps.detail)
 	sums[diagonal[blurColumn]] += 16 * noise / (width * width)
 	e.odd, e.carried = (1+s.inBand(sub.misfit))/(2*scale2*s.aberration), 0.5*sqrt(scale2)
 	sub.expectOddModes()

@@ -79,7 +79,7 @@ func (a vector) times(k float32) vector { return vector{k * a.x, k * a.y} }
 func (a vector) dot(b vector) float32   { return a.x*b.x + a.y*b.y }
 
 // reach returns the larger of |x| and |y|.
-func (a vector) reach() float32 { return larger(abs(a.x), abs(a.y)) }
+func (a vector) reach() float32 { return max(abs(a.x), abs(a.y)) }
 
 func (a vector) within(limit float32) vector {
 	return vector{clamp(a.x, -limit, limit), clamp(a.y, -limit, limit)}
@@ -109,7 +109,7 @@ func abs(x float32) float32 { return math.Float32frombits(math.Float32bits(x) &^
 
 func sqrt(x float32) float32 { return float32(math.Sqrt(float64(x))) }
 
-// larger is max, but gives b where a is NaN.
+// larger is max, but gives b where a is NaN. It branches, so max is quicker where either may win.
 func larger(a, b float32) float32 {
 	if a > b {
 		return a

@@ -129,10 +129,10 @@ func multiplyVector(dst, a, b Plane, rows int, factor float32) bool {
 }
 
 func (s *Solver) solveVector() bool {
-	switch simd.Active() {
-	case simd.AVX512:
+	switch set := simd.Active(); {
+	case set == simd.AVX512 && s.count > Strip/2: // narrower vectors are quicker for a few, and round alike
 		solveAVX512((**float32)(unsafe.Pointer(&s.dst)), &s.sums[0][0], &s.systems[0][0], s.count)
-	case simd.AVX2:
+	case set != simd.Go:
 		solveAVX2((**float32)(unsafe.Pointer(&s.dst)), &s.sums[0][0], &s.systems[0][0], s.count)
 	default:
 		return false
