@@ -58,7 +58,6 @@ func (l *mapLaw) command(dst []float32, f *frame) {
 		}
 	}
 	linalg.Combine(l.residual, -1, f.open, -1, l.echo)
-	weighPairs(l.residual, l.blocks)
 	l.solver.solve(dst, l.blocks, l.residual)
 	linalg.Combine(dst, 1, dst, 1, f.previous)
 }

@@ -18,8 +18,8 @@ type mapSolver interface {
 	respond(dst, commands []float32)
 	// prepare does all that does not depend on the frame.
 	prepare(mu, rho float32, previous []float32)
-	// solve takes H as (xx, xy, yy), and H·r.
-	solve(step, blocks, weighted []float32)
+	// solve takes H as (xx, xy, yy), and r, which it may overwrite.
+	solve(step, blocks, residual []float32)
 }
 
 // directMAP forms the matrix and factors it. Its time is the same for every frame, and its error does not
@@ -27,7 +27,7 @@ type mapSolver interface {
 type directMAP struct {
 	transposed, precision *linalg.Matrix   // Gᵀ and W
 	system                *linalg.Cholesky `state:"scratch"`
-	work                  *linalg.Matrix   `state:"scratch"`
+	normal                *linalg.Normal   `state:"scratch"`
 	prepared              bool             // whether system holds μW + ρI
 	mu, rho               float32
 	pull                  []float32 // -μW·a_prev
@@ -45,9 +45,10 @@ func newDirectMAP(priorName string, d *design) (*directMAP, prior, error) {
 			return nil, p, err
 		}
 	}
+	transposed := d.pack(d.dense().T())
 	return &directMAP{
-		transposed: d.pack(d.dense().T()), precision: linalg.From(precision),
-		system: linalg.NewCholesky(free), work: linalg.NewMatrix(1, len(d.free)), pull: linalg.Vector(free),
+		transposed: transposed, precision: linalg.From(precision),
+		system: linalg.NewCholesky(free), normal: linalg.NewNormal(transposed), pull: linalg.Vector(free),
 	}, p, nil
 }
 
@@ -68,14 +69,13 @@ func (s *directMAP) reset() {
 	s.prepared = true
 }
 
-func (s *directMAP) solve(step, blocks, weighted []float32) {
+func (s *directMAP) solve(step, blocks, residual []float32) {
 	if !s.prepared {
 		s.reset()
 	}
 	s.prepared = false
-	s.system.AddWeightedGram(s.transposed, blocks, s.work)
 	copy(step, s.pull)
-	s.transposed.AddMulVec(step, weighted)
+	s.normal.Add(s.system.Matrix, step, blocks, residual)
 	s.system.FactorAndSolve(step)
 }
 
@@ -166,9 +166,10 @@ func (s *iterativeMAP) prepare(mu, rho float32, previous []float32) {
 	linalg.Combine(s.pull, -mu, s.pull, 0, s.pull)
 }
 
-func (s *iterativeMAP) solve(step, blocks, weighted []float32) {
+func (s *iterativeMAP) solve(step, blocks, residual []float32) {
 	s.blocks = blocks
-	s.transposed.MulVec(s.force, weighted)
+	linalg.WeighPairs(residual, blocks)
+	s.transposed.MulVec(s.force, residual)
 	linalg.Combine(s.force, 1, s.force, 1, s.pull)
 	s.method.Solve(s, step, s.force, s.limit, s.tolerance)
 }
@@ -176,7 +177,7 @@ func (s *iterativeMAP) solve(step, blocks, weighted []float32) {
 // Apply implements [linalg.System].
 func (s *iterativeMAP) Apply(dst, x []float32) {
 	s.imat.MulVec(s.slopes, x)
-	weighPairs(s.slopes, s.blocks)
+	linalg.WeighPairs(s.slopes, s.blocks)
 	s.transposed.MulVec(dst, s.slopes)
 	s.weigh(s.prior, x)
 	linalg.Combine(s.prior, s.mu, s.prior, s.rho, x)
@@ -185,11 +186,3 @@ func (s *iterativeMAP) Apply(dst, x []float32) {
 
 // Precondition implements [linalg.System].
 func (s *iterativeMAP) Precondition(dst, x []float32) { s.inverse.apply(dst, x) }
-
-// weighPairs multiplies each pair of slopes by its block (xx, xy, yy).
-func weighPairs(slopes, blocks []float32) {
-	for ; len(blocks) >= 3 && len(slopes) >= 2; slopes, blocks = slopes[2:], blocks[3:] {
-		x, y := slopes[0], slopes[1]
-		slopes[0], slopes[1] = blocks[0]*x+blocks[1]*y, blocks[1]*x+blocks[2]*y
-	}
-}

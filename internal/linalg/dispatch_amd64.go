@@ -156,3 +156,14 @@ func stencil(dst, x []float32, s *Stencil) {
 		stencilGo(dst, x, s.weights, s.list, s.panels)
 	}
 }
+
+func addPatches(m *Matrix, right, blocks, r []float32, n *Normal) {
+	switch patches, entries := &n.patches[0].pair, &n.entries[0].x; simd.Active() {
+	case simd.AVX512:
+		addPatchesAVX512(&m.data[0], 4*m.stride, &right[0], &blocks[0], &r[0], &n.values[0], entries, patches, len(n.patches))
+	case simd.AVX2:
+		addPatchesAVX2(&m.data[0], 4*m.stride, &right[0], &blocks[0], &r[0], &n.values[0], entries, patches, len(n.patches))
+	default:
+		addPatchesGo(m, right, blocks, r, n)
+	}
+}

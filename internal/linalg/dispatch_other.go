@@ -35,3 +35,7 @@ func dot(sums *[lanes]float64, x, y []float32) { dotGo(sums, x, y) }
 func sparse(dst, x []float32, s *Sparse) { sparseGo(dst, x, s.weights, s.list, s.groups) }
 
 func stencil(dst, x []float32, s *Stencil) { stencilGo(dst, x, s.weights, s.list, s.panels) }
+
+func addPatches(m *Matrix, right, blocks, r []float32, n *Normal) {
+	addPatchesGo(m, right, blocks, r, n)
+}

@@ -32,6 +32,9 @@ func dotAVX2(sums *[16]float64, x *float32, y *float32, n int)
 func stencilAVX2(dst *float32, x *float32, weights *float32, list *int32, n int)
 
 //go:noescape
+func addPatchesAVX2(m *float32, stride int, right *float32, blocks *float32, r *float32, values *float32, entries *float32, patches *int32, n int)
+
+//go:noescape
 func mulTransVecAVX2(dst *float32, a *float32, x *float32, n int)
 
 //go:noescape
@@ -72,3 +75,6 @@ func dotAVX512(sums *[16]float64, x *float32, y *float32, n int)
 
 //go:noescape
 func stencilAVX512(dst *float32, x *float32, weights *float32, list *int32, n int)
+
+//go:noescape
+func addPatchesAVX512(m *float32, stride int, right *float32, blocks *float32, r *float32, values *float32, entries *float32, patches *int32, n int)

@@ -499,18 +499,18 @@ pairs:
 	VMOVUPS      64(CX), Y4
 	VMULPS       Y0, Y3, Y5
 	VFMADD231PS  Y1, Y4, Y5
-	VMOVUPS      Y5, (AX)
 	VMULPS       Y1, Y3, Y3
 	VFMADD231PS  Y2, Y4, Y3
+	VMOVUPS      Y5, (AX)
 	VMOVUPS      Y3, 64(AX)
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      96(CX), Y4
 	VMULPS       Y0, Y3, Y0
 	VFMADD231PS  Y1, Y4, Y0
+	VMULPS       Y1, Y3, Y1
+	VFMADD231PS  Y2, Y4, Y1
 	VMOVUPS      Y0, 32(AX)
-	VMULPS       Y1, Y3, Y0
-	VFMADD231PS  Y2, Y4, Y0
-	VMOVUPS      Y0, 96(AX)
+	VMOVUPS      Y1, 96(AX)
 	ADDQ         $0x00000080, AX
 	ADDQ         $0x00000080, CX
 	ADDQ         $0x0000000c, DX
@@ -638,6 +638,76 @@ steps:
 	VMOVUPS     Y2, 32(AX)(DI*4)
 	SUBQ        $0x00000001, SI
 	JG          panels
+	VZEROUPPER
+	RET
+
+// func addPatchesAVX2(m *float32, stride int, right *float32, blocks *float32, r *float32, values *float32, entries *float32, patches *int32, n int)
+// Requires: AVX, FMA3
+TEXT ·addPatchesAVX2(SB), NOSPLIT, $0-72
+	MOVQ values+40(FP), AX
+	MOVQ patches+56(FP), CX
+	MOVQ n+64(FP), DX
+
+patches:
+	MOVL         (CX), BX
+	MOVL         4(CX), SI
+	MOVL         12(CX), DI
+	IMUL3Q       $0x0c, BX, R8
+	ADDQ         blocks+24(FP), R8
+	MOVL         8(CX), R9
+	IMUL3Q       $0x0c, R9, R9
+	ADDQ         entries+48(FP), R9
+	VBROADCASTSS (R8), Y0
+	VBROADCASTSS 4(R8), Y1
+	VBROADCASTSS 8(R8), Y2
+	VMOVUPS      (AX), Y3
+	VMOVUPS      64(AX), Y4
+	VMULPS       Y0, Y3, Y5
+	VFMADD231PS  Y1, Y4, Y5
+	VMULPS       Y1, Y3, Y3
+	VFMADD231PS  Y2, Y4, Y3
+	VMOVUPS      32(AX), Y4
+	VMOVUPS      96(AX), Y6
+	VMULPS       Y0, Y4, Y0
+	VFMADD231PS  Y1, Y6, Y0
+	VMULPS       Y1, Y4, Y1
+	VFMADD231PS  Y2, Y6, Y1
+	IMUL3Q       $0x40, SI, R8
+	ADDQ         right+16(FP), R8
+	IMUL3Q       $0x08, BX, BX
+	ADDQ         r+32(FP), BX
+	VBROADCASTSS (BX), Y2
+	VBROADCASTSS 4(BX), Y4
+	VMOVUPS      (R8), Y6
+	VFMADD231PS  Y2, Y5, Y6
+	VFMADD231PS  Y4, Y3, Y6
+	VMOVUPS      Y6, (R8)
+	VMOVUPS      32(R8), Y6
+	VFMADD231PS  Y2, Y0, Y6
+	VFMADD231PS  Y4, Y1, Y6
+	VMOVUPS      Y6, 32(R8)
+	IMULQ        stride+8(FP), SI
+	ADDQ         m+0(FP), SI
+
+entries:
+	MOVL         8(R9), BX
+	VBROADCASTSS (R9), Y2
+	VBROADCASTSS 4(R9), Y4
+	VMOVUPS      (SI)(BX*4), Y6
+	VFMADD231PS  Y2, Y5, Y6
+	VFMADD231PS  Y4, Y3, Y6
+	VMOVUPS      Y6, (SI)(BX*4)
+	VMOVUPS      32(SI)(BX*4), Y6
+	VFMADD231PS  Y2, Y0, Y6
+	VFMADD231PS  Y4, Y1, Y6
+	VMOVUPS      Y6, 32(SI)(BX*4)
+	ADDQ         $0x0000000c, R9
+	DECQ         DI
+	JG           entries
+	ADDQ         $0x00000080, AX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000001, DX
+	JG           patches
 	VZEROUPPER
 	RET
 
@@ -1783,10 +1853,10 @@ pairs:
 	VMOVUPS      64(CX), Z4
 	VMULPS       Z0, Z3, Z0
 	VFMADD231PS  Z1, Z4, Z0
+	VMULPS       Z1, Z3, Z1
+	VFMADD231PS  Z2, Z4, Z1
 	VMOVUPS      Z0, (AX)
-	VMULPS       Z1, Z3, Z0
-	VFMADD231PS  Z2, Z4, Z0
-	VMOVUPS      Z0, 64(AX)
+	VMOVUPS      Z1, 64(AX)
 	ADDQ         $0x00000080, AX
 	ADDQ         $0x00000080, CX
 	ADDQ         $0x0000000c, DX
@@ -1896,5 +1966,61 @@ steps:
 	VMOVUPS     Z0, (AX)(DI*4)
 	SUBQ        $0x00000001, SI
 	JG          panels
+	VZEROUPPER
+	RET
+
+// func addPatchesAVX512(m *float32, stride int, right *float32, blocks *float32, r *float32, values *float32, entries *float32, patches *int32, n int)
+// Requires: AVX, AVX512F
+TEXT ·addPatchesAVX512(SB), NOSPLIT, $0-72
+	MOVQ values+40(FP), AX
+	MOVQ patches+56(FP), CX
+	MOVQ n+64(FP), DX
+
+patches:
+	MOVL         (CX), BX
+	MOVL         4(CX), SI
+	MOVL         12(CX), DI
+	IMUL3Q       $0x0c, BX, R8
+	ADDQ         blocks+24(FP), R8
+	MOVL         8(CX), R9
+	IMUL3Q       $0x0c, R9, R9
+	ADDQ         entries+48(FP), R9
+	VBROADCASTSS (R8), Z0
+	VBROADCASTSS 4(R8), Z1
+	VBROADCASTSS 8(R8), Z2
+	VMOVUPS      (AX), Z3
+	VMOVUPS      64(AX), Z4
+	VMULPS       Z0, Z3, Z0
+	VFMADD231PS  Z1, Z4, Z0
+	VMULPS       Z1, Z3, Z1
+	VFMADD231PS  Z2, Z4, Z1
+	IMUL3Q       $0x40, SI, R8
+	ADDQ         right+16(FP), R8
+	IMUL3Q       $0x08, BX, BX
+	ADDQ         r+32(FP), BX
+	VBROADCASTSS (BX), Z2
+	VBROADCASTSS 4(BX), Z3
+	VMOVUPS      (R8), Z4
+	VFMADD231PS  Z2, Z0, Z4
+	VFMADD231PS  Z3, Z1, Z4
+	VMOVUPS      Z4, (R8)
+	IMULQ        stride+8(FP), SI
+	ADDQ         m+0(FP), SI
+
+entries:
+	MOVL         8(R9), BX
+	VBROADCASTSS (R9), Z2
+	VBROADCASTSS 4(R9), Z3
+	VMOVUPS      (SI)(BX*4), Z4
+	VFMADD231PS  Z2, Z0, Z4
+	VFMADD231PS  Z3, Z1, Z4
+	VMOVUPS      Z4, (SI)(BX*4)
+	ADDQ         $0x0000000c, R9
+	DECQ         DI
+	JG           entries
+	ADDQ         $0x00000080, AX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000001, DX
+	JG           patches
 	VZEROUPPER
 	RET

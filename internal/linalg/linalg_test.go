@@ -146,6 +146,40 @@ func TestKernelsMatchTwinsAndGonum(t *testing.T) {
 	})
 }
 
+func TestNormalEquationsMatchTwinsAndGonum(t *testing.T) {
+	ways := map[bool]int{}
+	rapid.Check(t, func(t *rapid.T) {
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		rows, pairs := 1+rng.IntN(70), 1+rng.IntN(40)
+		a, r := banded(rng, rows, 2*pairs, []int{0, 3, 10, 100}[rng.IntN(4)]), banded(rng, 2*pairs, 1, 100)
+		blocks, weights := make([]float32, 3*pairs), mat.NewSymDense(2*pairs, nil)
+		for k := range pairs {
+			copy(blocks[3*k:], []float32{1 + rng.Float32(), rng.Float32() - 0.5, 0.3 + rng.Float32()})
+			weights.SetSym(2*k, 2*k, float64(blocks[3*k]))
+			weights.SetSym(2*k+1, 2*k, float64(blocks[3*k+1]))
+			weights.SetSym(2*k+1, 2*k+1, float64(blocks[3*k+2]))
+		}
+		flatten := func(right []float32, at func(i, j int) float32) []float32 {
+			for i := range rows {
+				for j := range i + 1 {
+					right = append(right, at(i, j))
+				}
+			}
+			return append(right, make([]float32, simd.Pad(len(right))-len(right))...)
+		}
+		normal, exact := NewNormal(From(a).Trim()), product(a, weights, a.T())
+		ways[normal.work == nil]++
+		agree(t, "Normal", flatten(column(product(a, weights, r)), func(i, j int) float32 { return float32(exact.At(i, j)) }), func() []float32 {
+			m, right := NewMatrix(rows, rows), Vector(rows)
+			normal.Add(m, right, blocks, column(r))
+			return flatten(right, m.At)
+		})
+	})
+	if len(ways) < 2 {
+		t.Errorf("only one of the sparse and the dense way was taken: %v", ways)
+	}
+}
+
 func TestSparseFormsMatchTwinsAndGonum(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))

@@ -19,6 +19,7 @@ func init() {
 		w.linalgMultiply()
 		w.linalgDot()
 		w.linalgStencil()
+		w.linalgAddPatches()
 		if w.lanes == avx2.lanes { // these gain nothing from wider vectors
 			w.linalgMulTransVec()
 			w.linalgTileFactor()
@@ -95,17 +96,24 @@ func (w width) linalgMulTransVec() {
 	w.end()
 }
 
+// linalgMix returns a vector of each of a pair of columns, multiplied by a symmetric block.
+func (w width) linalgMix(a operand.Mem, xx, xy, yy reg.VecVirtual) (mixed [2]reg.VecVirtual) {
+	x, y := w.load(a), w.load(a.Offset(linalgColumn))
+	for k, factors := range [2][2]reg.VecVirtual{{xx, xy}, {xy, yy}} {
+		mixed[k] = w.vector()
+		build.VMULPS(factors[0], x, mixed[k])
+		build.VFMADD231PS(factors[1], y, mixed[k])
+	}
+	return mixed
+}
+
 func (w width) linalgMixPairs() {
 	w.begin("mixPairs", "func(dst, a, mix *float32, n int)")
 	dst, a, mix := linalgPointer("dst"), linalgPointer("a"), linalgPointer("mix")
 	linalgLoop("pairs", 1, func() {
 		xx, xy, yy := w.broadcast(mix), w.broadcast(mix.Offset(4)), w.broadcast(mix.Offset(8))
 		w.linalgParts(func(_ string, offset int) {
-			x, y := w.load(a.Offset(offset)), w.load(a.Offset(linalgColumn+offset))
-			for k, factors := range [2][2]reg.VecVirtual{{xx, xy}, {xy, yy}} {
-				sum := w.vector()
-				build.VMULPS(factors[0], x, sum)
-				build.VFMADD231PS(factors[1], y, sum)
+			for k, sum := range w.linalgMix(a.Offset(offset), xx, xy, yy) {
 				build.VMOVUPS(sum, dst.Offset(k*linalgColumn+offset))
 			}
 		})

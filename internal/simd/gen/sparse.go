@@ -71,3 +71,41 @@ func (w width) linalgStencil() {
 	})
 	w.end()
 }
+
+func (w width) linalgAddPatches() {
+	const entryBytes = 12
+	w.begin("addPatches", "func(m *float32, stride int, right, blocks, r, values, entries *float32, patches *int32, n int)")
+	values, patches := linalgPointer("values"), linalgPointer("patches")
+	element := func(array string, index reg.Register, bytes int) operand.Mem {
+		at := build.GP64()
+		build.IMUL3Q(operand.U8(uint8(bytes)), index, at)
+		build.ADDQ(argument(array), at)
+		return operand.Mem{Base: at}
+	}
+	linalgLoop("patches", 1, func() {
+		pair, panel, count := linalgIndex(patches, 0), linalgIndex(patches, 1), linalgIndex(patches, 3)
+		block, entry := element("blocks", pair, 12), element("entries", linalgIndex(patches, 2), entryBytes)
+		xx, xy, yy, mixed := w.broadcast(block), w.broadcast(block.Offset(4)), w.broadcast(block.Offset(8)), map[int][2]reg.VecVirtual{}
+		w.linalgParts(func(_ string, offset int) { mixed[offset] = w.linalgMix(values.Offset(offset), xx, xy, yy) })
+		add := func(sums, factors operand.Mem) {
+			x, y := w.broadcast(factors), w.broadcast(factors.Offset(4))
+			w.linalgParts(func(_ string, offset int) {
+				sum := w.load(sums.Offset(offset))
+				build.VFMADD231PS(x, mixed[offset][0], sum)
+				build.VFMADD231PS(y, mixed[offset][1], sum)
+				build.VMOVUPS(sum, sums.Offset(offset))
+			})
+		}
+		add(element("right", panel, linalgColumn), element("r", pair, 8))
+		build.IMULQ(argument("stride"), panel)
+		build.ADDQ(argument("m"), panel)
+		build.Label("entries")
+		add(operand.Mem{Base: panel}.Idx(linalgIndex(entry, 2), 4), entry)
+		linalgAdvance(entry, entryBytes)
+		build.DECQ(count)
+		build.JG(operand.LabelRef("entries"))
+		linalgAdvance(values, 2*linalgColumn)
+		linalgAdvance(patches, 16)
+	})
+	w.end()
+}
