@@ -96,6 +96,7 @@ type benchReport struct {
 	Setup       float64     `json:"setup_s"`
 	SlopeError  float64     `json:"slope_error_px"`
 	Trusted     float64     `json:"share_trusted"`
+	Predicted   float64     `json:"share_predicted"` // of the frames
 }
 
 // benchStages has the medians of the two stages of the latency, and the means of the deferred ones.
@@ -112,8 +113,8 @@ func (r benchReport) String() string {
 	return fmt.Sprintf("%dx%d pixels, %d sub-apertures, %d actuators; %s sensor, %s, %s kernels\n"+
 		"raw frame to commands: median %.1f µs (sense %.1f, command %.1f), p99 %.1f µs\n"+
 		"whole frame: mean %.1f µs (deferred: controller %.1f, sensor %.1f, recording %.1f), p99 %.1f µs\n"+
-		"%d allocations per frame, %.1f MB, set up in %.1f s; simulated slope error %.3f px rms, %.1f %% trusted",
+		"%d allocations per frame, %.1f MB, set up in %.1f s; simulated slope error %.3f px rms, %.1f %% trusted, %.0f %% of frames predicted",
 		r.Width, r.Height, r.Subs, r.Actuators, r.Sensor, r.Controller, r.Kernels,
 		r.P50, s.Sense, s.Command, r.P99, r.Frame, s.Learning, s.Updating, s.Recording, r.FrameP99,
-		r.Allocations, float64(r.Memory)/1e6, r.Setup, r.SlopeError, 100*r.Trusted)
+		r.Allocations, float64(r.Memory)/1e6, r.Setup, r.SlopeError, 100*r.Trusted, 100*r.Predicted)
 }

@@ -1,14 +1,18 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/delay"
 	"github.com/aokit/aokit/internal/interaction"
+	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/sim"
 	"github.com/aokit/aokit/telemetry"
@@ -19,6 +23,7 @@ import (
 type film struct {
 	frames [][]uint16
 	shifts [][]float64 // the truth
+	mirror [][]float32 // the filmed mirror's share of the slopes
 	number int64
 	shown  int
 
@@ -49,17 +54,45 @@ func (f *film) Rows(count int) bool {
 func (*film) Discard() error       { return nil }
 func (*film) Send([]float32) error { return nil }
 
+// response follows a mirror's share of the next frame's slopes, by the interaction matrix.
+type response struct {
+	imat        *linalg.Sparse
+	rows        *delay.Line
+	held, share []float32
+}
+
+func newResponse(in *instrument.Instrument, set *calib.Set) (*response, error) {
+	header, err := loop.Describe(in, set)
+	if err != nil {
+		return nil, err
+	}
+	r := &response{
+		imat: linalg.NewSparse(linalg.RowsOf(set.Imat.Matrix, math.SmallestNonzeroFloat32)),
+		held: linalg.Vector(header.Actuators), share: linalg.Vector(2 * header.Subs),
+	}
+	r.rows, err = delay.New(header.Actuators, header.Plant.Delay)
+	return r, err
+}
+
+func (r *response) follow(commands []float32) {
+	r.rows.Push(commands)
+	r.rows.Next(r.held)
+	r.imat.MulVec(r.share, r.held)
+}
+
 // filming is a camera that keeps its frames from a given one on.
 type filming struct {
 	*sim.Telescope
-	first int64
-	film  *film
+	first    int64
+	response *response
+	film     *film
 }
 
 func (f filming) Acquire(ctx context.Context) (instrument.Frame, error) {
 	frame, err := f.Telescope.Acquire(ctx)
 	if err == nil && frame.Number >= f.first {
 		f.film.frames, f.film.shifts = append(f.film.frames, slices.Clone(frame.Pixels)), append(f.film.shifts, slices.Clone(f.Truth().Shifts))
+		f.film.mirror = append(f.film.mirror, slices.Clone(f.response.share))
 	}
 	return frame, err
 }
@@ -72,17 +105,23 @@ func shoot(call *command.Call, set *calib.Set, settling, kept int) (*film, error
 	if err != nil {
 		return nil, err
 	}
-	camera := filming{telescope, int64(settling), &film{height: in.Camera.Height}}
+	mirror, err := newResponse(&in, set)
+	if err != nil {
+		return nil, err
+	}
+	camera := filming{telescope, int64(settling), mirror, &film{height: in.Camera.Height}}
 	l, err := loop.New(&in, set, instrument.Devices{Camera: camera, Mirror: telescope, Light: telescope})
 	if err != nil {
 		return nil, err
 	}
 	l.SetClosed(true)
 	show, done := call.Progress("simulating", settling+kept), 0
-	if err := l.Run(call.Context.Context, settling+kept, func(*telemetry.Row) { done++; show(done) }); err != nil {
-		return nil, err
-	}
-	return camera.film, call.Err()
+	err = l.Run(call.Context.Context, settling+kept, func(row *telemetry.Row) {
+		mirror.follow(row.Commands)
+		done++
+		show(done)
+	})
+	return camera.film, cmp.Or(err, call.Err())
 }
 
 // resize gives the instrument another number of the same lenslets across a pupil that grows with them.

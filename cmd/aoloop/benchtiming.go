@@ -13,7 +13,9 @@ import (
 
 	"github.com/aokit/aokit/calib"
 	"github.com/aokit/aokit/cmd/internal/command"
+	"github.com/aokit/aokit/control"
 	"github.com/aokit/aokit/internal/histogram"
+	"github.com/aokit/aokit/internal/linalg"
 	"github.com/aokit/aokit/internal/stage"
 	"github.com/aokit/aokit/loop"
 	"github.com/aokit/aokit/telemetry"
@@ -21,14 +23,24 @@ import (
 
 func microseconds(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
 
-// timedSensor notes when the loop's sensor is at work.
+// timedSensor notes when the loop's sensor is at work. As the film cannot answer the commands, it corrects the slopes for
+// what the mirror would have done. The controller then sees a closed loop, and predicts as it would on the sky.
 type timedSensor struct {
 	*stage.Sensor
+	film                                 *film
+	mirror                               *response
+	correction                           []float32
 	arrived, measured, updating, updated time.Time
 }
 
 func (s *timedSensor) Read(ctx context.Context) (stage.Reading, error) {
 	reading, err := s.Sensor.Read(ctx)
+	if err == nil {
+		linalg.Combine(s.correction, 1, s.mirror.share, -1, s.film.mirror[s.film.shown])
+		for i := range reading.Slopes {
+			reading.Slopes[i] += s.correction[i]
+		}
+	}
 	s.arrived, s.measured = reading.Arrived, time.Now()
 	return reading, err
 }
@@ -75,7 +87,7 @@ func liveHeap() (bytes, allocations uint64) {
 }
 
 // newTimedLoop builds the loop of aoloop run, around the film.
-func newTimedLoop(call *command.Call, set *calib.Set, f *film) (*loop.Loop, *timedSensor, error) {
+func newTimedLoop(call *command.Call, set *calib.Set, f *film, answer *response) (*loop.Loop, *timedSensor, error) {
 	header, err := loop.Describe(call.Instrument, set)
 	if err != nil {
 		return nil, nil, err
@@ -85,15 +97,19 @@ func newTimedLoop(call *command.Call, set *calib.Set, f *film) (*loop.Loop, *tim
 	if err := cmp.Or(sensorErr, mirrorErr); err != nil {
 		return nil, nil, err
 	}
-	timed := &timedSensor{Sensor: sensor}
+	timed := &timedSensor{Sensor: sensor, film: f, mirror: answer, correction: linalg.Vector(2 * header.Subs)}
 	l, err := loop.Join(header, timed, mirror)
 	return l, timed, err
 }
 
 func timeFrames(call *command.Call, set *calib.Set, f *film, frames int) (report benchReport, err error) {
+	mirror, err := newResponse(call.Instrument, set)
+	if err != nil {
+		return report, err
+	}
 	heap, _ := liveHeap()
 	began := time.Now()
-	l, sensor, err := newTimedLoop(call, set, f)
+	l, sensor, err := newTimedLoop(call, set, f, mirror)
 	if err != nil {
 		return report, err
 	}
@@ -113,8 +129,12 @@ func timeFrames(call *command.Call, set *calib.Set, f *film, frames int) (report
 	}
 	defer func() { err = errors.Join(err, recorder.Close()) }()
 	l.SetClosed(true)
-	ctx, t, errs, closed := call.Context.Context, new(timings), newSlopeErrors(header.Subs), 0
-	if err := l.Run(ctx, frames/5+len(f.frames), recorder.Record); err != nil { // for the sensor to settle and a predictor to learn
+	ctx, t, errs, closed, predicted := call.Context.Context, new(timings), newSlopeErrors(header.Subs), 0, 0
+	err = l.Run(ctx, frames/5+len(f.frames), func(row *telemetry.Row) { // for the sensor to settle and a predictor to learn
+		recorder.Record(row)
+		mirror.follow(row.Commands)
+	})
+	if err != nil {
 		return report, err
 	}
 	_, before := liveHeap()
@@ -122,7 +142,11 @@ func timeFrames(call *command.Call, set *calib.Set, f *film, frames int) (report
 	err = l.Run(ctx, frames, func(row *telemetry.Row) {
 		recorder.Record(row)
 		t.add(sensor, row, f.readout)
-		if errs.add(row, f.shifts[f.shown]); row.State == telemetry.Closed {
+		mirror.follow(row.Commands)
+		if control.StatusOf(l.Controller()).Predicting {
+			predicted++
+		}
+		if errs.add(row, f.shifts[f.shown], sensor.correction); row.State == telemetry.Closed {
 			closed++
 		}
 	})
@@ -136,7 +160,7 @@ func timeFrames(call *command.Call, set *calib.Set, f *film, frames int) (report
 	report.P50, report.P99, report.Frame, report.FrameP99 = t.latency.Quantile(0.5), t.latency.Quantile(0.99), t.busy/n, t.whole.Quantile(0.99)
 	report.Stages = benchStages{t.sense.Quantile(0.5), t.command.Quantile(0.5), t.learning / n, t.updating / n, t.recording / n}
 	report.CPU, report.Allocations, report.Memory = microseconds(spent)/n, (after-before)/uint64(frames), int64(withLoop)-int64(heap)
-	report.SlopeError, report.Trusted = errs.rms(), errs.trusted/n/float64(header.Subs)
+	report.SlopeError, report.Trusted, report.Predicted = errs.rms(), errs.trusted/n/float64(header.Subs), float64(predicted)/n
 	return report, err
 }
 
@@ -150,10 +174,10 @@ func newSlopeErrors(subs int) *slopeErrors {
 	return &slopeErrors{sums: make([]float64, 2*subs), squares: make([]float64, 2*subs)}
 }
 
-func (e *slopeErrors) add(row *telemetry.Row, truth []float64) {
+func (e *slopeErrors) add(row *telemetry.Row, truth []float64, correction []float32) {
 	e.count++
 	for i, slope := range row.Slopes {
-		miss := float64(slope) - truth[i]
+		miss := float64(slope-correction[i]) - truth[i]
 		e.sums[i], e.squares[i] = e.sums[i]+miss, e.squares[i]+miss*miss
 		if row.Quality[i/2] > 0 {
 			e.trusted += 0.5
