@@ -35,7 +35,7 @@ type predictive struct {
 	learner   *ridge.Learner
 	due       int // the number of examples at which the next fit starts
 
-	toSlopes, toCommands linalg.Matrix  // A and B: the two parts of the learner's weights
+	toSlopes, toCommands *linalg.Coarse // A and B: the two parts of the learner's weights
 	direct               *linalg.Matrix // R, plus the part of B that acts on the newest slopes
 	ahead                []float32      // the rest of B·x
 	plain, predicted     []float32      // s̄ without and with A·x
@@ -71,6 +71,7 @@ func newPredictive(settings instrument.Controller, d *design) (*predictive, erro
 	return &predictive{
 		wavefront: filter, delay: d.Delay, actuators: d.wiring.free, window: newWindow(rows, int(d.Delay)+1),
 		doubts: make([]doubt, rows), learner: ridge.New(inputs, outputs, learningMemory), due: refitPeriod / 4,
+		toSlopes: linalg.NewCoarse(rows, inputs), toCommands: linalg.NewCoarse(free, inputs),
 		direct: linalg.NewMatrix(free, rows), ahead: linalg.Vector(free), plain: linalg.Vector(rows), predicted: linalg.Vector(rows),
 		example: linalg.Vector(inputs + outputs), difference: linalg.Vector(rows),
 	}, nil
@@ -170,14 +171,15 @@ func (l *predictive) learn() {
 
 func (l *predictive) adoptWeights() {
 	weights, width := l.learner.Weights, len(l.plain)
-	l.toSlopes, l.toCommands = *weights.Slice(0, width), *weights.Slice(width, weights.Rows)
+	l.toSlopes.Take(weights.Data())
+	l.toCommands.Take(weights.Data()[width*weights.Cols:])
 	for i := range l.doubts {
 		l.doubts[i].learnt = [2]float64{float64(weights.At(i, i)), float64(weights.At(i, width+i))}
 	}
 	copy(l.direct.Data(), l.reconstructor.Data())
 	for i := 0; i < l.direct.Rows; i += simd.Lanes {
 		panel := l.direct.Data()[i*width:][:simd.Lanes*width]
-		linalg.Combine(panel, 1, panel, 1, l.toCommands.Data()[i*weights.Cols:])
+		linalg.Combine(panel, 1, panel, 1, weights.Data()[(width+i)*weights.Cols:])
 	}
 }
 
@@ -190,7 +192,7 @@ func (l *predictive) predict(f *frame) {
 		return
 	}
 	l.predicting = l.advantage > margin || l.predicting && l.advantage > -margin
-	inputs := l.example[:l.toSlopes.Cols]
+	inputs := l.example[:l.learner.Weights.Cols]
 	l.window.summarise(inputs, 0)
 	copy(l.predicted, l.plain)
 	l.toSlopes.AddMulVec(l.predicted, inputs)
@@ -202,7 +204,8 @@ func (l *predictive) predict(f *frame) {
 	if l.predicting {
 		copy(l.expected, l.predicted)
 		l.window.summarise(inputs, -1)
-		l.toCommands.MulVec(l.ahead, inputs)
+		clear(l.ahead)
+		l.toCommands.AddMulVec(l.ahead, inputs)
 	}
 }
 

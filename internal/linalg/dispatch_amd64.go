@@ -167,3 +167,27 @@ func addPatches(m *Matrix, right, blocks, r []float32, n *Normal) {
 		addPatchesGo(m, right, blocks, r, n)
 	}
 }
+
+func coarsen(dst []uint32, src []float32) {
+	_ = src[2*len(dst)-1]
+	switch simd.Active() {
+	case simd.AVX512:
+		coarsenAVX512(&dst[0], &src[0], len(dst))
+	case simd.AVX2:
+		coarsenAVX2(&dst[0], &src[0], len(dst))
+	default:
+		coarsenGo(dst, src)
+	}
+}
+
+func coarseMulVec(dst []float32, a []uint32, x []float32, n int) {
+	_, _, _ = dst[lanes-1], a[n*lanes/2-1], x[n-1]
+	switch simd.Active() {
+	case simd.AVX512:
+		coarseMulVecAVX512(&dst[0], &a[0], &x[0], n)
+	case simd.AVX2:
+		coarseMulVecAVX2(&dst[0], &a[0], &x[0], n)
+	default:
+		coarseMulVecGo(dst, a, x, n)
+	}
+}

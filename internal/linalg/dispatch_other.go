@@ -39,3 +39,7 @@ func stencil(dst, x []float32, s *Stencil) { stencilGo(dst, x, s.weights, s.list
 func addPatches(m *Matrix, right, blocks, r []float32, n *Normal) {
 	addPatchesGo(m, right, blocks, r, n)
 }
+
+func coarsen(dst []uint32, src []float32) { coarsenGo(dst, src) }
+
+func coarseMulVec(dst []float32, a []uint32, x []float32, n int) { coarseMulVecGo(dst, a, x, n) }

@@ -8,6 +8,12 @@ package linalg
 func mulVecAVX2(dst *float32, a *float32, x *float32, n int)
 
 //go:noescape
+func coarseMulVecAVX2(dst *float32, a *uint32, x *float32, n int)
+
+//go:noescape
+func coarsenAVX2(dst *uint32, src *float32, n int)
+
+//go:noescape
 func tileAddAVX2(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)
 
 //go:noescape
@@ -51,6 +57,12 @@ func sparseAVX2(dst *float32, x *float32, weights *float32, list *int32, n int)
 
 //go:noescape
 func mulVecAVX512(dst *float32, a *float32, x *float32, n int)
+
+//go:noescape
+func coarseMulVecAVX512(dst *float32, a *uint32, x *float32, n int)
+
+//go:noescape
+func coarsenAVX512(dst *uint32, src *float32, n int)
 
 //go:noescape
 func tileAddAVX512(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)

@@ -61,6 +61,122 @@ part1:
 	VZEROUPPER
 	RET
 
+// func coarseMulVecAVX2(dst *float32, a *uint32, x *float32, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·coarseMulVecAVX2(SB), NOSPLIT, $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    a+8(FP), CX
+	MOVQ    x+16(FP), DX
+	VMOVUPS (AX), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    n+24(FP), BX
+
+part0:
+	VMOVUPS      (CX), Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS (DX), Y5
+	VFMADD231PS  Y4, Y5, Y0
+	VMOVUPS      (CX), Y4
+	VPSRLD       $0x10, Y4, Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS 4(DX), Y5
+	VFMADD231PS  Y4, Y5, Y1
+	VMOVUPS      64(CX), Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS 8(DX), Y5
+	VFMADD231PS  Y4, Y5, Y2
+	VMOVUPS      64(CX), Y4
+	VPSRLD       $0x10, Y4, Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS 12(DX), Y5
+	VFMADD231PS  Y4, Y5, Y3
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000010, DX
+	SUBQ         $0x00000004, BX
+	JG           part0
+	VADDPS       Y1, Y0, Y0
+	VADDPS       Y3, Y2, Y2
+	VADDPS       Y2, Y0, Y0
+	VMOVUPS      Y0, (AX)
+	MOVQ         a+8(FP), CX
+	MOVQ         x+16(FP), DX
+	VMOVUPS      32(AX), Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	MOVQ         n+24(FP), BX
+
+part1:
+	VMOVUPS      32(CX), Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS (DX), Y5
+	VFMADD231PS  Y4, Y5, Y0
+	VMOVUPS      32(CX), Y4
+	VPSRLD       $0x10, Y4, Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS 4(DX), Y5
+	VFMADD231PS  Y4, Y5, Y1
+	VMOVUPS      96(CX), Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS 8(DX), Y5
+	VFMADD231PS  Y4, Y5, Y2
+	VMOVUPS      96(CX), Y4
+	VPSRLD       $0x10, Y4, Y4
+	VPSLLD       $0x10, Y4, Y4
+	VBROADCASTSS 12(DX), Y5
+	VFMADD231PS  Y4, Y5, Y3
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000010, DX
+	SUBQ         $0x00000004, BX
+	JG           part1
+	VADDPS       Y1, Y0, Y0
+	VADDPS       Y3, Y2, Y2
+	VADDPS       Y2, Y0, Y0
+	VMOVUPS      Y0, 32(AX)
+	VZEROUPPER
+	RET
+
+// func coarsenAVX2(dst *uint32, src *float32, n int)
+// Requires: AVX, AVX2
+TEXT ·coarsenAVX2(SB), NOSPLIT, $0-24
+	MOVQ         dst+0(FP), AX
+	MOVQ         src+8(FP), CX
+	MOVL         $0x00008000, DX
+	VMOVD        DX, X0
+	VPBROADCASTD X0, Y0
+	MOVL         $0x0000ffff, DX
+	VMOVD        DX, X1
+	VPBROADCASTD X1, Y1
+	MOVQ         n+16(FP), DX
+
+pairs:
+	VPADDD  (CX), Y0, Y2
+	VANDNPS Y2, Y1, Y2
+	VMOVUPS Y2, (CX)
+	VPADDD  64(CX), Y0, Y3
+	VANDNPS Y3, Y1, Y3
+	VMOVUPS Y3, 64(CX)
+	VPSRLD  $0x10, Y2, Y2
+	VORPS   Y2, Y3, Y3
+	VMOVUPS Y3, (AX)
+	VPADDD  32(CX), Y0, Y2
+	VANDNPS Y2, Y1, Y2
+	VMOVUPS Y2, 32(CX)
+	VPADDD  96(CX), Y0, Y3
+	VANDNPS Y3, Y1, Y3
+	VMOVUPS Y3, 96(CX)
+	VPSRLD  $0x10, Y2, Y2
+	VORPS   Y2, Y3, Y3
+	VMOVUPS Y3, 32(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000010, DX
+	JG      pairs
+	VZEROUPPER
+	RET
+
 // func tileAddAVX2(c *float32, a *float32, b *float32, n int, panels int, stride int, aStride int)
 // Requires: AVX, FMA3, MMX+
 TEXT ·tileAddAVX2(SB), NOSPLIT, $0-56
@@ -1396,6 +1512,78 @@ part0:
 	VADDPS       Z3, Z2, Z2
 	VADDPS       Z2, Z0, Z0
 	VMOVUPS      Z0, (AX)
+	VZEROUPPER
+	RET
+
+// func coarseMulVecAVX512(dst *float32, a *uint32, x *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·coarseMulVecAVX512(SB), NOSPLIT, $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    a+8(FP), CX
+	MOVQ    x+16(FP), DX
+	VMOVUPS (AX), Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	MOVQ    n+24(FP), BX
+
+part0:
+	VMOVUPS      (CX), Z4
+	VPSLLD       $0x10, Z4, Z4
+	VBROADCASTSS (DX), Z5
+	VFMADD231PS  Z4, Z5, Z0
+	VMOVUPS      (CX), Z4
+	VPSRLD       $0x10, Z4, Z4
+	VPSLLD       $0x10, Z4, Z4
+	VBROADCASTSS 4(DX), Z5
+	VFMADD231PS  Z4, Z5, Z1
+	VMOVUPS      64(CX), Z4
+	VPSLLD       $0x10, Z4, Z4
+	VBROADCASTSS 8(DX), Z5
+	VFMADD231PS  Z4, Z5, Z2
+	VMOVUPS      64(CX), Z4
+	VPSRLD       $0x10, Z4, Z4
+	VPSLLD       $0x10, Z4, Z4
+	VBROADCASTSS 12(DX), Z5
+	VFMADD231PS  Z4, Z5, Z3
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000010, DX
+	SUBQ         $0x00000004, BX
+	JG           part0
+	VADDPS       Z1, Z0, Z0
+	VADDPS       Z3, Z2, Z2
+	VADDPS       Z2, Z0, Z0
+	VMOVUPS      Z0, (AX)
+	VZEROUPPER
+	RET
+
+// func coarsenAVX512(dst *uint32, src *float32, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·coarsenAVX512(SB), NOSPLIT, $0-24
+	MOVQ         dst+0(FP), AX
+	MOVQ         src+8(FP), CX
+	MOVL         $0x00008000, DX
+	VMOVD        DX, X0
+	VPBROADCASTD X0, Z0
+	MOVL         $0x0000ffff, DX
+	VMOVD        DX, X1
+	VPBROADCASTD X1, Z1
+	MOVQ         n+16(FP), DX
+
+pairs:
+	VPADDD  (CX), Z0, Z2
+	VANDNPS Z2, Z1, Z2
+	VMOVUPS Z2, (CX)
+	VPADDD  64(CX), Z0, Z3
+	VANDNPS Z3, Z1, Z3
+	VMOVUPS Z3, 64(CX)
+	VPSRLD  $0x10, Z2, Z2
+	VORPS   Z2, Z3, Z3
+	VMOVUPS Z3, (AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000010, DX
+	JG      pairs
 	VZEROUPPER
 	RET
 

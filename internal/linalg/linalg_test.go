@@ -180,6 +180,28 @@ func TestNormalEquationsMatchTwinsAndGonum(t *testing.T) {
 	}
 }
 
+func TestACoarseMatrixMultipliesAsTheRoundedOne(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		rows, cols := 1+rng.IntN(40), 1+rng.IntN(70)
+		a, x := banded(rng, rows, cols, 100), banded(rng, cols, 1, 100)
+		rounded := mat.DenseCopyOf(a)
+		rounded.Apply(func(_, _ int, value float64) float64 {
+			fraction, exponent := math.Frexp(value)
+			return math.Ldexp(math.Round(256*fraction)/256, exponent)
+		}, a)
+		agree(t, "Coarse", column(product(rounded, x)), func() []float32 {
+			m, coarse, dst, same := From(a), NewCoarse(rows, cols), Vector(rows), Vector(rows)
+			coarse.Take(m.Data())
+			coarse.AddMulVec(dst, column(x))
+			if m.MulVec(same, column(x)); !slices.Equal(dst, same) {
+				t.Fatal("the matrix was not left as it was taken")
+			}
+			return dst
+		})
+	})
+}
+
 func TestSparseFormsMatchTwinsAndGonum(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))

@@ -24,7 +24,7 @@ type Learner struct {
 	inputs           int
 	keep             float32        // the share of the sums that outlives a batch
 	filling, summing *linalg.Matrix // a batch each: [X; Y]
-	sums             *linalg.Matrix // [X·Xᵀ; Y·Xᵀ]
+	sums             *linalg.Matrix // keep·[X·Xᵀ; Y·Xᵀ]
 
 	// A fit factors [X·Xᵀ + λI; Y·Xᵀ; I] into [L; Y·Xᵀ·L⁻ᵀ; L⁻ᵀ], and multiplies the last two.
 	work      *linalg.Cholesky  `state:"partial"`
@@ -108,22 +108,19 @@ func (l *Learner) Add(example []float32) {
 	}
 }
 
-// sum adds the last batch to some rows of the sums.
+// sum adds the last batch to some rows of the sums. It then ages them for the next, while they are in the cache.
 func (l *Learner) sum(from, to int) {
 	const rounding = 2e-5 // of the diagonal: more than float32 sums can be trusted to
 	lower := func(m *linalg.Matrix, i int) []float32 { return m.Data()[i*l.inputs:][:panel*min(i+panel, l.inputs)] }
+	l.sums.AddGramPanels(l.summing, from, to)
 	for i := from; i < to; i += panel {
 		data := lower(l.sums, i)
+		if l.copying {
+			copy(lower(l.work.Matrix, i), data)
+		}
 		linalg.Combine(data, l.keep, data, 0, data)
 	}
-	l.sums.AddGramPanels(l.summing, from, to)
-	if !l.copying {
-		return
-	}
-	for i := from; i < to; i += panel {
-		copy(lower(l.work.Matrix, i), lower(l.sums, i))
-	}
-	for k := from; k < min(to, l.inputs); k++ {
+	for k := from; k < min(to, l.inputs) && l.copying; k++ {
 		l.work.Add(k, k, l.ridge+float32(rounding*l.work.At(k, k)))
 	}
 }

@@ -10,7 +10,8 @@ import (
 // 16 values. No sum depends on the vector's width, so every set rounds alike.
 func init() {
 	kernels["linalg"] = func(w width) {
-		w.linalgMulVec()
+		w.linalgMulVec("mulVec", "float32", linalgColumn, func(a operand.Mem, k int) operand.Op { return a.Offset(k * linalgColumn) })
+		w.linalgCoarse()
 		w.linalgTileProduct("tileAdd", build.VFMADD231PS)
 		w.linalgTileProduct("tileSub", build.VFNMADD231PS)
 		w.linalgTileSolve()
@@ -55,17 +56,18 @@ func (w width) linalgParts(body func(label string, offset int)) {
 	}
 }
 
-func (w width) linalgMulVec() {
-	w.begin("mulVec", "func(dst, a, x *float32, n int)")
+// linalgMulVec takes the bytes of a column, and how to read the k-th from a place.
+func (w width) linalgMulVec(name, element string, bytes int, column func(a operand.Mem, k int) operand.Op) {
+	w.begin(name, "func(dst *float32, a *"+element+", x *float32, n int)")
 	dst := linalgPointer("dst")
 	w.linalgParts(func(label string, offset int) {
 		a, x := linalgPointer("a"), linalgPointer("x")
 		sums := []reg.VecVirtual{w.load(dst.Offset(offset)), w.zero(), w.zero(), w.zero()}
 		linalgLoop(label, len(sums), func() {
 			for k, sum := range sums {
-				build.VFMADD231PS(a.Offset(k*linalgColumn+offset), w.broadcast(x.Offset(4*k)), sum)
+				build.VFMADD231PS(column(a.Offset(offset), k), w.broadcast(x.Offset(4*k)), sum)
 			}
-			linalgAdvance(a, len(sums)*linalgColumn)
+			linalgAdvance(a, len(sums)*bytes)
 			linalgAdvance(x, len(sums)*4)
 		})
 		build.VADDPS(sums[1], sums[0], sums[0])
