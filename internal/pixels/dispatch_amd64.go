@@ -129,10 +129,10 @@ func multiplyVector(dst, a, b Plane, rows int, factor float32) bool {
 }
 
 func (s *Solver) solveVector() bool {
-	switch set := simd.Active(); {
-	case set == simd.AVX512 && s.count > Strip/2: // narrower vectors are quicker for a few, and round alike
+	switch simd.Active() {
+	case simd.AVX512:
 		solveAVX512((**float32)(unsafe.Pointer(&s.dst)), &s.sums[0][0], &s.systems[0][0], s.count)
-	case set != simd.Go:
+	case simd.AVX2:
 		solveAVX2((**float32)(unsafe.Pointer(&s.dst)), &s.sums[0][0], &s.systems[0][0], s.count)
 	default:
 		return false
