@@ -102,11 +102,7 @@ func (w *wiring) moves(free int) iter.Seq2[int, float64] {
 
 // spread writes every actuator's command. If the law's answer is not a number, the previous one stands.
 func (w *wiring) spread(dst, free, previous []float32) {
-	var sum float32
-	for _, value := range free {
-		sum += value
-	}
-	if sum*0 != 0 {
+	if linalg.Dot(free, free)*0 != 0 {
 		free = previous
 	}
 	if w.bound() {
@@ -118,7 +114,7 @@ func (w *wiring) spread(dst, free, previous []float32) {
 		dst[actuator] = w.clip(actuator, free[k])
 	}
 	for _, group := range w.Slaved {
-		sum = 0
+		var sum float32
 		for _, leader := range group[1:] {
 			sum += dst[leader]
 		}

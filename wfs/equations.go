@@ -31,7 +31,7 @@ func (s *Scene) typicalPrecision(sub *subImage) float32 {
 // become saturated, and the light has changed little.
 func (s *Scene) project(sub *subImage) bool {
 	e, f := &sub.equations, &sub.fit
-	r, c := &sub.projection.Sums, &f.coefficients
+	r := &sub.projection.Sums
 	f.level = r[constantColumn] / e.weight
 	if f.growth = s.typicalPrecision(sub) / e.precision; !(e.solved && sub.projection.Lost == 0 && f.growth > 0.8 && f.growth < 1.25) {
 		return false
@@ -40,8 +40,7 @@ func (s *Scene) project(sub *subImage) bool {
 	for i := firstOddColumn; i < len(r); i++ {
 		r[i] += e.prior[i]
 	}
-	e.Apply(c, r)
-	f.chi2 = r[valueColumn] - (c[0]*r[0] + c[1]*r[1] + c[2]*r[2] + (c[3]*r[3] + c[4]*r[4] + c[5]*r[5]) + (c[6]*r[6] + c[7]*r[7] + c[8]*r[8]))
+	e.Apply(&f.coefficients, r)
 	return true
 }
 
@@ -90,8 +89,13 @@ func (sub *subImage) expectOddModes() {
 	e.prior[valueColumn] = e.odd * squares
 }
 
-// adopt takes the fit of the values from which the equations were formed. No test of a fit accepts the NaNs of singular ones.
+// adopt completes a projected fit, or takes that of the values from which the equations were formed. No test of a fit
+// accepts the NaNs of singular ones.
 func (sub *subImage) adopt() {
+	if r, c := &sub.projection.Sums, &sub.fit.coefficients; sub.quick {
+		sub.fit.chi2 = r[valueColumn] - (c[0]*r[0] + c[1]*r[1] + c[2]*r[2] + (c[3]*r[3] + c[4]*r[4] + c[5]*r[5]) + (c[6]*r[6] + c[7]*r[7] + c[8]*r[8]))
+		return
+	}
 	own, chi2 := sub.equations.Own()
 	sub.fit.coefficients, sub.fit.chi2, sub.fit.growth = *own, chi2, 1
 }

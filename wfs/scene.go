@@ -137,9 +137,7 @@ func (s *Scene) track(frame rawFrame, from, to int) {
 	for fits := 1; len(pending) > 0; fits++ {
 		s.solver.Solve()
 		for _, sub := range pending {
-			if !sub.quick {
-				sub.adopt()
-			}
+			sub.adopt()
 			sub.interpret()
 		}
 		again := pending[:0]
@@ -186,8 +184,12 @@ func (s *Scene) improve(sub *subImage, position vector, blur float32) bool {
 // estimate returns the fit's position and blur, with steps limited to where a linear model means something.
 func (s *Scene) estimate(sub *subImage) (position vector, blur float32) {
 	blur = s.taps.blur[sub.level]
-	width := s.taps.detail + blur
-	position = sub.at.plus(sub.fit.shift.within(1.2 * sqrt(width))).within(float32(s.reach))
+	const longest = 1.2 // step, in units of the image's detail
+	width, shift := s.taps.detail+blur, sub.fit.shift
+	if !(shift.dot(shift) < longest*longest*width) {
+		shift = shift.within(longest * sqrt(width))
+	}
+	position = sub.at.plus(shift).within(float32(s.reach))
 	return position, clamp(blur+clamp(sub.fit.blur, -0.5*width, width), s.taps.blur[0], s.taps.blur[blurLevels-1])
 }
 

@@ -100,8 +100,8 @@ func (m *Measurement) store(i int, shift vector, c covariance, intensity, qualit
 	if !(abs(intensity) <= math.MaxFloat32) {
 		intensity = 0
 	}
-	m.Slopes[2*i], m.Slopes[2*i+1] = shift.x, shift.y
-	m.Covariance[3*i], m.Covariance[3*i+1], m.Covariance[3*i+2] = c.xx, c.xy, c.yy
+	slopes, block := m.Slopes[2*i:2*i+2], m.Covariance[3*i:3*i+3]
+	slopes[0], slopes[1], block[0], block[1], block[2] = shift.x, shift.y, c.xx, c.xy, c.yy
 	m.Intensity[i], m.Quality[i] = intensity, quality
 }
 

@@ -83,8 +83,9 @@ func (s *Sensor) Read(ctx context.Context) (Reading, error) {
 	} else if err = frame.Await(); err == nil {
 		s.Measure(s.measurement, frame.Pixels)
 	}
+	slopes := s.measurement.Slopes[:len(s.reference)]
 	for i, reference := range s.reference {
-		s.measurement.Slopes[i] -= reference
+		slopes[i] -= reference
 	}
 	return reading, err
 }
