@@ -14,7 +14,7 @@ func (s *Scene) holdPosition() {
 	}
 	anchor.view.image.Set(r.image)
 	s.linearise(anchor, vector{}, 0)
-	s.enqueue(anchor)
+	s.enqueue(anchor, true)
 	s.solver.Solve()
 	anchor.adopt()
 	anchor.interpret()

@@ -14,12 +14,12 @@ type equations struct {
 	odd, carried float32                 // the weight of the odd modes' prior, and its mean per unit of the last amplitude
 }
 
-// The places of the entries (i, i) and (i, valueColumn) among the sums. Those of the first row are i itself.
-var diagonal, lastColumn = func() (diagonal, last [pixels.Columns]uint8) {
+// The places of the entries (i, i), (i, constantColumn) and (i, valueColumn) among the sums.
+var diagonal, firstColumn, lastColumn = func() (diagonal, first, last [pixels.Columns]uint8) {
 	for i := range pixels.Columns {
-		diagonal[i], last[i] = uint8(pixels.At(i, i)), uint8(pixels.At(i, valueColumn))
+		diagonal[i], first[i], last[i] = uint8(pixels.At(i, i)), uint8(pixels.At(i, constantColumn)), uint8(pixels.At(i, valueColumn))
 	}
-	return diagonal, last
+	return diagonal, first, last
 }()
 
 // typicalPrecision returns that of a sub-image's cells at the level of its fit, but for a constant factor.
@@ -44,16 +44,19 @@ func (s *Scene) project(sub *subImage) bool {
 	return true
 }
 
-// enqueue forms a sub-image's normal equations with its present precisions. They are solved at the latest by the next Solve.
-func (s *Scene) enqueue(sub *subImage) {
+// enqueue forms a sub-image's normal equations with its present precisions, and with its values if those are yet to
+// be fitted. They are solved at the latest by the next Solve.
+func (s *Scene) enqueue(sub *subImage, withValues bool) {
 	e, f := &sub.equations, &sub.fit
 	sums := s.solver.Add(&e.Solution)
 	sub.Weigh(s.confidence(sub), s.whitening)
-	sub.Gram(sums)
-	e.weight = larger(sums[0], 1e-30)
+	sub.Gram(sums, withValues)
+	e.weight, f.freedom = larger(sums[diagonal[constantColumn]], 1e-30), s.usableCells(sub)-terms
 	unweight := 1 / e.weight
-	variation := func(i int) float32 { return sums[diagonal[i]] - sums[i]*(sums[i]*unweight) }
-	f.level, f.variation, f.freedom = sums[valueColumn]*unweight, variation(valueColumn), s.usableCells(sub)-terms
+	variation := func(i int) float32 { return sums[diagonal[i]] - sums[firstColumn[i]]*(sums[firstColumn[i]]*unweight) }
+	if withValues {
+		f.level, f.variation = sums[firstColumn[valueColumn]]*unweight, variation(valueColumn)
+	}
 	e.precision = s.typicalPrecision(sub)
 	e.fading = 2 * variation(blurColumn) / (variation(shiftXColumn) + variation(shiftYColumn)) // by parts, as ∂M/∂b = ∇²M/2
 
@@ -62,7 +65,7 @@ func (s *Scene) enqueue(sub *subImage) {
 	// frame's amplitudes; those modes reach beyond the band of the shift, so they face half its excess.
 	scale2 := larger(f.variation, 1) / variation(imageColumn)
 	noise, width := sub.misfit/scale2, s.taps.detail+s.taps.blur[sub.level]
-	sums[0] = e.weight
+	sums[diagonal[constantColumn]] = e.weight
 	sums[diagonal[shiftXColumn]] += noise / (2 * s.taps.detail)
 	sums[diagonal[shiftYColumn]] += noise / (2 * s.taps.detail)
 	sums[diagonal[blurColumn]] += 16 * noise / (width * width)

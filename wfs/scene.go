@@ -130,7 +130,7 @@ func (s *Scene) track(frame rawFrame, from, to int) {
 		sub := &s.subs[i]
 		sub.cleaned, sub.searched = false, false
 		if sub.quick = s.project(sub); !sub.quick {
-			s.enqueue(sub)
+			s.enqueue(sub, true)
 		}
 		pending = append(pending, sub)
 	}
@@ -143,7 +143,7 @@ func (s *Scene) track(frame rawFrame, from, to int) {
 		again := pending[:0]
 		for _, sub := range pending {
 			if position, blur := s.estimate(sub); fits < maxFits && s.improve(sub, position, blur) {
-				s.enqueue(sub)
+				s.enqueue(sub, true)
 				again = append(again, sub)
 			} else {
 				s.settle(sub, position, blur)

@@ -45,7 +45,7 @@ func (s *Scene) predict(from, to int) {
 		if sub.equations.solved && sub.quick && sub.tracked && abs(sub.fit.growth-1) < 0.05 && (s.frames+i)%renewal != 0 {
 			sub.expectOddModes()
 		} else {
-			s.enqueue(sub)
+			s.enqueue(sub, false)
 		}
 	}
 	s.solver.Solve()

@@ -19,7 +19,7 @@ func BenchmarkKernels(b *testing.B) {
 	for name, kernel := range map[string]func(){
 		"preprocess":  func() { p.Preprocess(w.Values().Data, w.Precisions().Data, raw) },
 		"weigh":       func() { w.Weigh(image, 1) },
-		"gram":        func() { w.Gram(&sums) },
+		"gram":        func() { w.Gram(&sums, false) },
 		"project":     func() { w.Load(&projection, &p, raw, 0, nil) },
 		"solve":       func() { solver.Add(&solution); solver.Solve() },
 		"derivatives": func() { w.Derivatives(view, &axis, &axis, scratch) },

@@ -70,12 +70,12 @@ func correlateVector(dst, src Plane, width, height int, f *Filter, add bool) boo
 	return true
 }
 
-func (w *Window) gramVector(dst *Sums) bool {
+func (w *Window) gramVector(dst *Sums, withData bool) bool {
 	switch simd.Active() {
 	case simd.AVX512:
-		gramAVX512(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size)
+		gramAVX512(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size, withData)
 	case simd.AVX2:
-		gramAVX2(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size)
+		gramAVX2(&dst[0], &w.values[0], &w.weights[0], &w.templates[0], w.size, withData)
 	default:
 		return false
 	}

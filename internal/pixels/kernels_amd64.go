@@ -47,7 +47,7 @@ func subtractAVX2(dst *float32, values *float32, weights *float32, templates *ui
 func multiplyAVX2(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride int, rows int, factor float32)
 
 //go:noescape
-func gramAVX2(dst *float32, values *float32, weights *float32, templates *uint16, size int)
+func gramAVX2(dst *float32, values *float32, weights *float32, templates *uint16, size int, withData bool)
 
 //go:noescape
 func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
@@ -98,7 +98,7 @@ func subtractAVX512(dst *float32, values *float32, weights *float32, templates *
 func multiplyAVX512(dst *float32, dstStride int, a *float32, aStride int, b *float32, bStride int, rows int, factor float32)
 
 //go:noescape
-func gramAVX512(dst *float32, values *float32, weights *float32, templates *uint16, size int)
+func gramAVX512(dst *float32, values *float32, weights *float32, templates *uint16, size int, withData bool)
 
 //go:noescape
 func solveAVX512(dst **float32, sums *float32, systems *float32, count int)

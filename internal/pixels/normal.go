@@ -2,26 +2,32 @@ package pixels
 
 import "math"
 
-// A weighted least-squares fit has Columns columns: a constant, the templates, and last the data.
-// Its normal equations are the Entries sums of their products.
-const (
-	Columns = 10
-	Entries = Columns * (Columns + 1) / 2
-)
+// Columns is the number in a weighted least-squares fit: a constant, the templates, and last the data.
+const Columns = 10
 
-// Sums holds the upper triangle of a symmetric matrix, row by row, padded to whole strips.
-type Sums [(Entries + Strip - 1) / Strip * Strip]float32
+// Sums holds the normal equations: the upper triangle of the sums of the columns' products.
+type Sums [dataSums + Strip]float32
 
-// At returns the place of entry (i, j) in a triangle.
+// dataSums is where the sums that involve the data begin.
+const dataSums = (Columns*(Columns-1)/2 + Strip - 1) / Strip * Strip
+
+// At returns the place of entry (i, j). The templates come row by row, each ending with the constant, whose sum then
+// needs no product of its own.
 func At(i, j int) int {
+	const terms = Columns - 1
+	if max(i, j) == terms {
+		return dataSums + min(i, j)
+	}
+	i, j = (i+Templates)%terms, (j+Templates)%terms
 	i, j = min(i, j), max(i, j)
-	return i*Columns - i*(i+1)/2 + j
+	return i*terms - i*(i+1)/2 + j
 }
 
-// Gram sets dst(i, j) = Σ weight·columnᵢ·columnⱼ.
-func (w *Window) Gram(dst *Sums) {
-	if w.finish(); !w.gramVector(dst) {
-		w.gramGo(dst)
+// Gram sets dst(i, j) = Σ weight·columnᵢ·columnⱼ. Those with the data are zero unless they are asked for.
+func (w *Window) Gram(dst *Sums, withData bool) {
+	clear(dst[dataSums:])
+	if w.finish(); !w.gramVector(dst, withData) {
+		w.gramGo(dst, withData)
 	}
 }
 
@@ -61,21 +67,21 @@ func (w *Window) projectGo(dst *Projection) {
 	}
 }
 
-func (w *Window) gramGo(dst *Sums) {
-	var sums [Entries]float64
+func (w *Window) gramGo(dst *Sums, withData bool) {
+	var sums [Columns][Columns]float64
 	var columns [Columns]float64
-	for p, weight := range w.Weights().Data {
+	for p, weight := range w.weights {
 		w.columns(&columns, p)
-		at := 0
 		for i, a := range &columns {
 			a *= float64(weight)
-			for _, b := range columns[i:] {
-				sums[at] += a * b
-				at++
+			for j := i; j < Columns; j++ {
+				sums[i][j] += a * columns[j]
 			}
 		}
 	}
-	for i, sum := range &sums {
-		dst[i] = float32(sum)
+	for i := range Columns {
+		for j := i; j < Columns-1 || j < Columns && withData; j++ {
+			dst[At(i, j)] = float32(sums[i][j])
+		}
 	}
 }

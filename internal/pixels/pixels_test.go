@@ -235,13 +235,17 @@ func TestGramAndSolverGiveWeightedLeastSquares(t *testing.T) {
 		residual.SubVec(&residual, design.ColView(terms))
 
 		var sums, twinSums Sums
-		w.Gram(&sums)
-		w.gramGo(&twinSums)
+		w.Gram(&sums, true)
+		w.gramGo(&twinSums, true)
+		without := sums
+		if w.Gram(&without, false); !slices.Equal(without[:], append(sums[:dataSums:dataSums], make([]float32, Strip)...)) {
+			t.Fatal("leaving out the data must zero their sums, and no others")
+		}
 		var solver Solver
 		var solutions [Strip]Solution
 		for other := range lane + 1 + rng.IntN(Strip-lane) {
 			scaled := solver.Add(&solutions[other])
-			for at := range Entries {
+			for at := range sums {
 				near(t, "sum beside the twin's", sums[at], float64(twinSums[at]), 1e-3)
 				scaled[at] = sums[at] * float32(1+(other+Strip-lane)%Strip)
 			}

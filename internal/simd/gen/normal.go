@@ -9,10 +9,21 @@ import (
 // columns equals pixels.Columns: the constant, the templates, and last the data.
 const columns = 10
 
-// packed equals pixels.At: the place of (i, j) in an upper triangle stored row by row.
+// dataSums equals pixels.dataSums, and entries is the number of places that pixels.Sums uses.
+const (
+	dataSums = (columns*(columns-1)/2 + stripWidth - 1) / stripWidth * stripWidth
+	entries  = dataSums + columns
+)
+
+// packed equals pixels.At.
 func packed(i, j int) int {
+	const terms = columns - 1
+	if max(i, j) == terms {
+		return dataSums + min(i, j)
+	}
+	i, j = (i+terms-1)%terms, (j+terms-1)%terms
 	i, j = min(i, j), max(i, j)
-	return i*columns - i*(i+1)/2 + j
+	return i*terms - i*(i+1)/2 + j
 }
 
 // templateStrip is the bytes of a strip of all the templates of a pixels.Window.
@@ -62,32 +73,39 @@ func (w width) zeros(count int) []reg.VecVirtual {
 
 // gram emits the twin of pixels.gramGo. Each pass over the window makes one vector of sums.
 func (w width) gram() {
-	w.begin("gram", "func(dst, values, weights *float32, templates *uint16, size int)")
-	var pairs [][2]int
+	w.begin("gram", "func(dst, values, weights *float32, templates *uint16, size int, withData bool)")
+	pairs := map[int][2]int{} // by place: the column that takes the weight, and the other
 	for i := range columns {
 		for j := i; j < columns; j++ {
-			pairs = append(pairs, [2]int{i, j})
+			if pairs[packed(i, j)] = [2]int{i, j}; i == 0 || j == columns-1 {
+				pairs[packed(i, j)] = [2]int{j, i}
+			}
 		}
 	}
-	for first := 0; first < len(pairs); first += w.lanes {
+	for first := 0; first < entries; first += w.lanes {
+		if first == dataSums {
+			CMPB(argument("withData"), U8(0))
+			JEQ(LabelRef("done"))
+		}
 		sums := w.zeros(w.lanes)
 		w.walk(func(c cells) {
-			weight := c.weight()
-			row, weighted := 0, weight
-			for k, pair := range pairs[first:min(first+w.lanes, len(pairs))] {
-				if pair[0] != row {
-					row, weighted = pair[0], w.vector()
-					VMULPS(c.column(row), weight, weighted)
+			weighted := map[int]reg.VecVirtual{0: c.weight()}
+			for k, sum := range sums {
+				pair, used := pairs[first+k]
+				if weighted[pair[0]] == nil {
+					weighted[pair[0]] = w.vector()
+					VMULPS(c.column(pair[0]), weighted[0], weighted[pair[0]])
 				}
-				if pair[1] == 0 {
-					VADDPS(weight, sums[k], sums[k])
-				} else {
-					VFMADD231PS(c.column(pair[1]), weighted, sums[k])
+				if pair[1] > 0 {
+					VFMADD231PS(c.column(pair[1]), weighted[pair[0]], sum)
+				} else if used {
+					VADDPS(weighted[pair[0]], sum, sum)
 				}
 			}
 		})
 		VMOVUPS(w.totals(sums), Mem{Base: integer("dst"), Disp: 4 * first})
 	}
+	Label("done")
 	w.end()
 }
 

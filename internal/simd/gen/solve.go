@@ -6,11 +6,8 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// entries equals pixels.Entries, and sumsBytes is the size of pixels.Sums.
-const (
-	entries   = columns * (columns + 1) / 2
-	sumsBytes = 4 * ((entries + stripWidth - 1) / stripWidth * stripWidth)
-)
+// sumsBytes is the size of pixels.Sums.
+const sumsBytes = 4 * (dataSums + stripWidth)
 
 // transpose exchanges the rows and columns of a square.
 func (w width) transpose(row func(int) Mem, column func(int) Mem) {
