@@ -67,7 +67,8 @@ func (s *Scene) learn() {
 	}
 	// The partly lit lenslets take turns, and lag by up to two cycles. Their odd modes, which matter less, lag by eight.
 	partial := r.views[1:]
-	for range (len(partial) + 2*cycle - 1) / (2 * cycle) {
+	due := func(frames int) int { return frames * len(partial) / (2 * cycle) }
+	for range due(s.frames%(2*cycle)+1) - due(s.frames%(2*cycle)) {
 		if r.turn = (r.turn + 1) % len(partial); partial[r.turn].epoch != r.epoch {
 			s.render(&partial[r.turn], 1)
 		}
