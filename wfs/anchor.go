@@ -17,6 +17,7 @@ func (s *Scene) holdPosition() {
 	s.enqueue(anchor, true)
 	s.solver.Solve()
 	anchor.adopt()
+	anchor.fit.coefficients = anchor.withoutOddModes()
 	anchor.interpret()
 	if anchor.fit.matches && anchor.fit.quality > anchorQuality {
 		s.adjust(anchor.fit.shift.within(0.1), 0)

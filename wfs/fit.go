@@ -71,3 +71,28 @@ func (sub *subImage) takeOddModes() (square float32) {
 	}
 	return square / oddModes
 }
+
+// withoutOddModes returns the coefficients that the fit would have had without them. It sets one aₖ after the
+// other to zero, and moves each coefficient by its covariance with that.
+func (sub *subImage) withoutOddModes() pixels.Coefficients {
+	c := sub.fit.coefficients
+	var covariances [oddModes][terms]float32
+	for mode := range covariances {
+		for i := range firstOddColumn + mode + 1 {
+			covariances[mode][i] = sub.equations.Inverse(firstOddColumn+mode, i)
+		}
+	}
+	for k := terms - 1; k >= firstOddColumn; k-- {
+		with := &covariances[k-firstOddColumn]
+		inverse := 1 / with[k]
+		for i := range k {
+			share := with[i] * inverse
+			c[i] -= share * c[k]
+			for j := max(i, firstOddColumn); j < k; j++ {
+				covariances[j-firstOddColumn][i] -= share * with[j]
+			}
+		}
+		c[k] = 0
+	}
+	return c
+}

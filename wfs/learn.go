@@ -75,15 +75,17 @@ func (s *Scene) learn() {
 	}
 }
 
-// gather adds a sub-image's residuals to the evidence. The odd modes stay in them: those average to zero,
-// and so the reference keeps no aberration of its own.
+// gather adds a sub-image's residuals to the evidence. They are those of a fit without the odd modes, which average
+// to zero, so that the reference keeps no aberration of its own. Nor do the residuals then hold any shift: beside
+// the odd modes, a change of the scene would pass for a far larger one, and move the reference.
 func (s *Scene) gather(sub *subImage) {
 	const border = tapsCount - 1
 	if !sub.tracked {
 		return
 	}
 	e, f, n := &s.reference.evidence, &sub.fit, s.cells
-	sub.residual(s.spare, firstOddColumn)
+	plain := sub.withoutOddModes()
+	sub.Subtract(s.spare.Data, &plain)
 	trust := f.scale() * s.whitening / larger(f.misfit/sub.misfit, 1) // not by the usual misfit, much of which is the lag of the reference
 	pixels.Multiply(e.bordered[0].From(border, 0), sub.Precisions(), s.spare, n, trust)
 	// Taps that sharpen amplify the finest detail, so their adjoint would make it overshoot and grow without

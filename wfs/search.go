@@ -59,7 +59,7 @@ func (s *Scene) locate(sub *subImage) (position vector, found bool) {
 // dropOutliers takes the weight from a few cells that lie far from the fit, as cosmic rays and unknown hot
 // pixels do. It leaves alone a misfit that is spread over many cells.
 func (s *Scene) dropOutliers(sub *subImage) bool {
-	sub.residual(s.spare, terms)
+	sub.Subtract(s.spare.Data, &sub.fit.coefficients)
 	weights, squares := sub.Precisions().Data, s.spare.Data
 	var sum float32
 	for i, weight := range sub.Weights().Data {

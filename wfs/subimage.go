@@ -84,10 +84,3 @@ func (s *Scene) linearise(sub *subImage, position vector, blur float32) {
 func (s *Scene) confidence(sub *subImage) pixels.Plane {
 	return s.reference.confidence.From(s.margin+sub.x.whole, s.margin+sub.y.whole)
 }
-
-// residual sets dst to the values less the first count terms of the fit.
-func (sub *subImage) residual(dst pixels.Plane, count int) {
-	factors := sub.fit.coefficients
-	clear(factors[count:])
-	sub.Subtract(dst.Data, &factors)
-}

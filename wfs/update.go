@@ -102,7 +102,7 @@ func (s *Scene) tuneNoise(sub *subImage) {
 	if !sub.tracked {
 		return
 	}
-	sub.residual(s.spare, terms)
+	sub.Subtract(s.spare.Data, &sub.fit.coefficients)
 	ratio := s.whiteNoise(s.spare, sub) * s.whitening
 	rate := larger(1/float32(s.frames+1), 0.02)
 	s.setNoise((1 + rate*(clamp(ratio, 0.2, 2)-1)) / s.whitening)
