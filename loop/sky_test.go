@@ -1,6 +1,7 @@
 package loop_test
 
 import (
+	"flag"
 	"math"
 	"testing"
 
@@ -9,6 +10,11 @@ import (
 	"github.com/aokit/aokit/instrument"
 	"github.com/aokit/aokit/telemetry"
 	"github.com/aokit/aokit/wfs"
+)
+
+var (
+	lifetime = flag.Int("lifetime", 1000, "frames in which the evolving scene is replaced")
+	renderer = flag.String("renderer", "fast", "of the evolving scene: fast or diffractive")
 )
 
 // zeroPoint returns where the sensor's zero lies, less the scene's own motion, in pixels.
@@ -35,15 +41,16 @@ func (b *bench) referenceImage() []float64 {
 
 func TestTheReferenceFollowsAnEvolvingSceneAndHoldsTipTilt(t *testing.T) {
 	t.Parallel()
-	const lifetime = 1000 // frames
-	b := newBench(t, func(in *instrument.Instrument) { in.Simulation.Lifetime = lifetime / in.Camera.FrameRate })
+	b := newBench(t, func(in *instrument.Instrument) {
+		in.Simulation.Lifetime, in.Simulation.Renderer = float64(*lifetime)/in.Camera.FrameRate, *renderer
+	})
 	var start instrument.Point
 	b.steps(t, 20, func(row *telemetry.Row) { start = b.zeroPoint(row) })
 	var wander, own, moved float64 // from a perfect tracker's path; the lengths of that path's and our largest excursions
 	fewest := math.MaxInt
 	for range 3 {
 		before := b.referenceImage()
-		truth := b.steps(t, lifetime, func(row *telemetry.Row) {
+		truth := b.steps(t, *lifetime, func(row *telemetry.Row) {
 			now := b.zeroPoint(row)
 			wander, fewest = max(wander, math.Hypot(now.X-start.X, now.Y-start.Y)), min(fewest, trusted(row))
 			motion := b.Truth().SceneMotion

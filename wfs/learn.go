@@ -170,12 +170,21 @@ func (s *Scene) applyEvidence(keep float32) {
 			row[x] += (gradient - (1-keep)*prior*row[x]) / (information[x] + prior + floor)
 		}
 	}
-	blur := clamp(0.5*(1-keep)*e.blur/e.blurWeight, -0.05, 0.05)
+	blur := clamp(0.5*(1-keep)*(e.blur/e.blurWeight-s.binningBlur()), -0.05, 0.05)
 	for i := range s.subs {
 		s.subs[i].blur -= blur
 	}
 	s.adjust(vector{}, blur)
 	e.forget()
+}
+
+// binningBlur is by how much the reference is kept sharper than the sub-images, in cells². The finer its detail,
+// the less it wanders as granules come and go. Where cells oversample the scene, only noise would gain.
+func (s *Scene) binningBlur() float32 {
+	if s.taps.detail > 1 {
+		return 0
+	}
+	return (1 - 1/(s.bin*s.bin)) / 12
 }
 
 // adjust moves and blurs the reference a little: R ← R - shift·∇R + blur/2·∇²R. To sharpen, it takes ∇² over
