@@ -1,5 +1,7 @@
 package wfs
 
+import "github.com/aokit/aokit/internal/pixels"
+
 // anchorQuality is the share of the anchor that the reference must explain, or the anchor is renewed.
 const anchorQuality = 0.97
 
@@ -12,8 +14,7 @@ func (s *Scene) holdPosition() {
 		s.dropAnchor()
 		return
 	}
-	anchor.view.image.Set(r.image)
-	s.linearise(anchor, vector{}, 0)
+	s.viewAnchor()
 	s.enqueue(anchor, true)
 	s.solver.Solve()
 	anchor.adopt()
@@ -26,15 +27,24 @@ func (s *Scene) holdPosition() {
 	}
 }
 
+// viewAnchor makes the anchor's templates from the present image, for the field that the windows show in closed loop.
+func (s *Scene) viewAnchor() {
+	r := &s.reference
+	r.anchor.view.image.Set(r.image)
+	s.linearise(&r.anchor, r.origin.times(1/s.bin), 0)
+}
+
 func (s *Scene) dropAnchor() {
 	const precision = 1e4 // of a cell, relative to the image's unit variance
-	r := &s.reference
+	anchor := &s.reference.anchor
+	s.viewAnchor()
+	clear(anchor.Values().Data)
+	anchor.Subtract(anchor.Values().Data, &pixels.Coefficients{imageColumn: -1})
 	for y := range s.cells {
-		copy(r.anchor.Values().Row(y, s.cells), r.image.From(s.margin, s.margin).Row(y, s.cells))
-		weights := r.anchor.Precisions().Row(y, s.cells)
-		for x, confidence := range r.confidence.From(s.margin, s.margin).Row(y, s.cells) {
+		weights := anchor.Precisions().Row(y, s.cells)
+		for x, confidence := range s.confidence(anchor).Row(y, s.cells) {
 			weights[x] = precision * confidence / s.whitening
 		}
 	}
-	r.anchor.misfit = 0.05 * precision
+	anchor.misfit = 0.05 * precision
 }
