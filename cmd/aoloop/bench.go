@@ -16,7 +16,8 @@ var benchCommand = command.Command{
 	Name:    "bench",
 	Summary: "time the frame path",
 	Details: "Calibrates the simulator, keeps diffractive frames of its closed loop, and plays them to and fro through the\n" +
-		"loop of aoloop run, recording as it goes. Latency is from the raw frame's last row to the sent commands.\n\n" +
+		"loop of aoloop run, recording as it goes. The slopes are corrected for the commands, so that the controller sees a\n" +
+		"closed loop. Latency is from the raw frame's last row to the sent commands.\n\n" +
 		"aoloop bench --controller map --kernels avx2 --json",
 	Flags: slices.Concat(simulationFlags(), command.ControllerFlags(), []cli.Flag{
 		&cli.IntFlag{Name: "frames", Value: 10000, Usage: "time `N` frames"},

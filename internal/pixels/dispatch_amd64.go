@@ -13,14 +13,10 @@ func (p *Preprocessor) convertVector(values []float32, raw *Raw) bool {
 	p.check(raw.Counts, raw.Stride)
 	counts, stride, strips, limits := &raw.Counts[0], 2*raw.Stride, simd.Pad(p.Cells)/Strip, uint32(p.Limit)*0x10001
 	switch set := simd.Active(); {
-	case set == simd.AVX512 && p.Bin == 2:
-		convert2AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
-	case set == simd.AVX512:
-		convert1AVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
-	case set == simd.AVX2 && p.Bin == 2:
-		convert2AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
-	case set == simd.AVX2:
-		convert1AVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
+	case set == simd.AVX512 && p.Bin == 1:
+		convertAVX512(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
+	case set == simd.AVX2 && p.Bin == 1:
+		convertAVX2(&values[0], counts, stride, p.Cells, strips, &p.terms[0], &p.common.gain, limits, 0)
 	default:
 		return false
 	}

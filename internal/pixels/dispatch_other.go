@@ -5,7 +5,7 @@ package pixels
 func (*Preprocessor) convertVector([]float32, *Raw) bool                      { return false }
 func (*Preprocessor) precisionsVector(_, _ []float32, _ float32) bool         { return false }
 func correlateVector(_, _ Plane, _, _ int, _ *Filter, _ bool) bool            { return false }
-func (*Window) gramVector(*Sums, bool) bool                                         { return false }
+func (*Window) gramVector(*Sums, bool) bool                                   { return false }
 func (*Window) projectVector(*Projection, *Preprocessor, *Raw, []uint16) bool { return false }
 func (*Window) subtractVector([]float32, *Coefficients) bool                  { return false }
 func multiplyVector(_, _, _ Plane, _ int, _ float32) bool                     { return false }

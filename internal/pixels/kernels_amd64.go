@@ -5,13 +5,10 @@
 package pixels
 
 //go:noescape
-func convert1AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func convertAVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func project1AVX2(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
-
-//go:noescape
-func convert2AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func project2AVX2(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
@@ -56,13 +53,10 @@ func solveAVX2(dst **float32, sums *float32, systems *float32, count int)
 func applyAVX2(dst *float32, solution *float32, right *float32)
 
 //go:noescape
-func convert1AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+func convertAVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func project1AVX512(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
-
-//go:noescape
-func convert2AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 
 //go:noescape
 func project2AVX512(dst *float32, values *float32, weights *float32, templates *uint16, ahead *uint16, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func convert1AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func convertAVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX2, F16C, FMA3
-TEXT ·convert1AVX2(SB), NOSPLIT, $224-64
+TEXT ·convertAVX2(SB), NOSPLIT, $224-64
 	MOVQ         values+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
@@ -262,96 +262,6 @@ strip:
 	VADDPS       Y0, Y8, Y8
 	MOVQ         dst+0(FP), AX
 	VMOVUPS      Y8, 32(AX)
-	VZEROUPPER
-	RET
-
-// func convert2AVX2(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
-// Requires: AVX, AVX2, F16C, FMA3
-TEXT ·convert2AVX2(SB), NOSPLIT, $224-64
-	MOVQ         values+0(FP), AX
-	MOVQ         raw+8(FP), CX
-	MOVQ         rawStride+16(FP), DX
-	MOVQ         terms+40(FP), BX
-	MOVQ         rows+24(FP), SI
-	MOVL         limits+56(FP), DI
-	VMOVD        DI, X0
-	VPBROADCASTD X0, Y0
-	VMOVUPS      Y0, (SP)
-	MOVL         $0x0000ffff, DI
-	VMOVD        DI, X0
-	VPBROADCASTD X0, Y0
-	VMOVUPS      Y0, 32(SP)
-	VBROADCASTSS offset+60(FP), Y0
-	VMOVUPS      Y0, 64(SP)
-	VXORPS       Y0, Y0, Y0
-	VMOVUPS      Y0, 96(SP)
-	MOVQ         common+48(FP), DI
-	VBROADCASTSS (DI), Y0
-	VMOVUPS      Y0, 128(SP)
-	VBROADCASTSS 4(DI), Y0
-	VMOVUPS      Y0, 160(SP)
-	VBROADCASTSS 8(DI), Y0
-	VMOVUPS      Y0, 192(SP)
-
-row:
-	MOVQ strips+32(FP), R8
-	MOVQ CX, DI
-
-strip:
-	VMOVUPS      (DI), Y2
-	VMOVUPS      (DI)(DX*1), Y3
-	VANDPS       32(SP), Y2, Y0
-	VPMAXUW      Y2, Y3, Y1
-	VPSRLD       $0x10, Y2, Y2
-	VPADDD       Y2, Y0, Y0
-	VANDPS       32(SP), Y3, Y2
-	VPSRLD       $0x10, Y3, Y3
-	VPADDD       Y2, Y3, Y3
-	VPADDD       Y3, Y0, Y0
-	VPSUBUSW     (SP), Y1, Y1
-	VPMINUD      32(SP), Y1, Y1
-	VPCMPGTD     96(SP), Y1, Y1
-	VCVTDQ2PS    Y0, Y0
-	VSUBPS       160(SP), Y0, Y0
-	VCVTPH2PS    32(BX), Y2
-	VFNMADD231PS 192(SP), Y2, Y0
-	VMULPS       128(SP), Y0, Y0
-	VCVTPH2PS    (BX), Y2
-	VFMADD231PS  Y2, Y0, Y0
-	VSUBPS       64(SP), Y0, Y0
-	VORPS        Y1, Y0, Y0
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      32(DI), Y2
-	VMOVUPS      32(DI)(DX*1), Y3
-	VANDPS       32(SP), Y2, Y0
-	VPMAXUW      Y2, Y3, Y1
-	VPSRLD       $0x10, Y2, Y2
-	VPADDD       Y2, Y0, Y0
-	VANDPS       32(SP), Y3, Y2
-	VPSRLD       $0x10, Y3, Y3
-	VPADDD       Y2, Y3, Y3
-	VPADDD       Y3, Y0, Y0
-	VPSUBUSW     (SP), Y1, Y1
-	VPMINUD      32(SP), Y1, Y1
-	VPCMPGTD     96(SP), Y1, Y1
-	VCVTDQ2PS    Y0, Y0
-	VSUBPS       160(SP), Y0, Y0
-	VCVTPH2PS    48(BX), Y2
-	VFNMADD231PS 192(SP), Y2, Y0
-	VMULPS       128(SP), Y0, Y0
-	VCVTPH2PS    16(BX), Y2
-	VFMADD231PS  Y2, Y0, Y0
-	VSUBPS       64(SP), Y0, Y0
-	VORPS        Y1, Y0, Y0
-	VMOVUPS      Y0, 32(AX)
-	ADDQ         $0x40, AX
-	ADDQ         $0x40, BX
-	ADDQ         $0x40, DI
-	DECQ         R8
-	JNZ          strip
-	LEAQ         (CX)(DX*2), CX
-	DECQ         SI
-	JNZ          row
 	VZEROUPPER
 	RET
 
@@ -5053,9 +4963,9 @@ TEXT ·applyAVX2(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	RET
 
-// func convert1AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
+// func convertAVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
 // Requires: AVX, AVX512BW, AVX512DQ, AVX512F
-TEXT ·convert1AVX512(SB), NOSPLIT, $0-64
+TEXT ·convertAVX512(SB), NOSPLIT, $0-64
 	MOVQ         values+0(FP), AX
 	MOVQ         raw+8(FP), CX
 	MOVQ         rawStride+16(FP), DX
@@ -5248,66 +5158,6 @@ strip:
 	VADDPS       Z1, Z0, Z0
 	MOVQ         dst+0(FP), AX
 	VMOVUPS      Z0, (AX)
-	VZEROUPPER
-	RET
-
-// func convert2AVX512(values *float32, raw *uint16, rawStride int, rows int, strips int, terms *uint16, common *float32, limits uint32, offset float32)
-// Requires: AVX, AVX512BW, AVX512DQ, AVX512F
-TEXT ·convert2AVX512(SB), NOSPLIT, $0-64
-	MOVQ         values+0(FP), AX
-	MOVQ         raw+8(FP), CX
-	MOVQ         rawStride+16(FP), DX
-	MOVQ         terms+40(FP), BX
-	MOVQ         rows+24(FP), SI
-	MOVL         limits+56(FP), DI
-	VMOVD        DI, X0
-	VPBROADCASTD X0, Z0
-	MOVL         $0x0000ffff, DI
-	VMOVD        DI, X1
-	VPBROADCASTD X1, Z1
-	VBROADCASTSS offset+60(FP), Z2
-	VXORPS       Z3, Z3, Z3
-	MOVQ         common+48(FP), DI
-	VBROADCASTSS (DI), Z4
-	VBROADCASTSS 4(DI), Z5
-	VBROADCASTSS 8(DI), Z6
-
-row:
-	MOVQ strips+32(FP), R8
-	MOVQ CX, DI
-
-strip:
-	VMOVUPS      (DI), Z9
-	VMOVUPS      (DI)(DX*1), Z10
-	VANDPS       Z1, Z9, Z7
-	VPMAXUW      Z9, Z10, Z8
-	VPSRLD       $0x10, Z9, Z9
-	VPADDD       Z9, Z7, Z7
-	VANDPS       Z1, Z10, Z9
-	VPSRLD       $0x10, Z10, Z10
-	VPADDD       Z9, Z10, Z10
-	VPADDD       Z10, Z7, Z7
-	VPSUBUSW     Z0, Z8, Z8
-	VPCMPUD      $0x04, Z3, Z8, K1
-	VPMOVM2D     K1, Z8
-	VCVTDQ2PS    Z7, Z7
-	VSUBPS       Z5, Z7, Z7
-	VCVTPH2PS    32(BX), Z9
-	VFNMADD231PS Z6, Z9, Z7
-	VMULPS       Z4, Z7, Z7
-	VCVTPH2PS    (BX), Z9
-	VFMADD231PS  Z9, Z7, Z7
-	VSUBPS       Z2, Z7, Z7
-	VORPS        Z8, Z7, Z7
-	VMOVUPS      Z7, (AX)
-	ADDQ         $0x40, AX
-	ADDQ         $0x40, BX
-	ADDQ         $0x40, DI
-	DECQ         R8
-	JNZ          strip
-	LEAQ         (CX)(DX*2), CX
-	DECQ         SI
-	JNZ          row
 	VZEROUPPER
 	RET
 

@@ -5,9 +5,8 @@ import (
 	"math"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/aokit/aokit/instrument"
+	"github.com/aokit/aokit/internal/realtime"
 )
 
 // schedule is a camera's clock: frame n is exposed from n to n + 1 periods after the start, whoever looks.
@@ -80,14 +79,13 @@ func (p *player) Close() error {
 	return p.cube.Close()
 }
 
-// sleepUntil sleeps in the kernel, because Go's timers can be a millisecond late.
+// sleepUntil is [realtime.SleepUntil], but wakes now and then to see whether the context has ended.
 func sleepUntil(ctx context.Context, due time.Time) error {
 	for {
 		left := time.Until(due)
 		if err := ctx.Err(); err != nil || left <= 0 {
 			return err
 		}
-		nap := unix.NsecToTimeval(int64(min(left, 20*time.Millisecond)))
-		_, _ = unix.Select(0, nil, nil, nil, &nap)
+		realtime.SleepUntil(time.Now().Add(min(left, 20*time.Millisecond)))
 	}
 }

@@ -11,10 +11,9 @@ const stripWidth = 16
 
 func init() {
 	kernels["pixels"] = func(w width) {
-		for bin := 1; bin <= 2; bin++ {
-			w.convert(bin)
-			w.project(bin)
-		}
+		w.convert()
+		w.project(1)
+		w.project(2)
 		w.precisions()
 		w.correlate()
 		w.narrow()

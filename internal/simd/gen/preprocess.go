@@ -79,10 +79,10 @@ func (w width) values(bin int, values reg.Register, use func(lane int, value, sa
 	JNZ(LabelRef("row"))
 }
 
-// convert emits the twin of pixels.convertGo.
-func (w width) convert(bin int) {
-	w.begin(fmt.Sprint("convert", bin), "func(values *float32, "+rawParameters+")")
-	w.values(bin, integer("values"), func(int, reg.VecVirtual, reg.VecVirtual) {}, func() {})
+// convert emits the twin of pixels.convertGo for cells of one pixel.
+func (w width) convert() {
+	w.begin("convert", "func(values *float32, "+rawParameters+")")
+	w.values(1, integer("values"), func(int, reg.VecVirtual, reg.VecVirtual) {}, func() {})
 	w.end()
 }
 
