@@ -3,6 +3,7 @@ package loop_test
 import (
 	"flag"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -14,7 +15,7 @@ import (
 
 var (
 	lifetime = flag.Int("lifetime", 1000, "frames in which the evolving scene is replaced")
-	renderer = flag.String("renderer", "fast", "of the evolving scene: fast or diffractive")
+	renderer = flag.String("renderer", "fast", "for the evolving scene and the known jumps: fast or diffractive")
 )
 
 // zeroPoint returns where the sensor's zero lies, less the scene's own motion, in pixels.
@@ -63,6 +64,35 @@ func TestTheReferenceFollowsAnEvolvingSceneAndHoldsTipTilt(t *testing.T) {
 	t.Logf("the zero wandered by at most %.3f px, with at least %d trusted; the scene moved %.2f px and the reference %.2f", wander, fewest, own, moved)
 	if wander > 0.5 || fewest < b.loop.Header().Subs-2 {
 		t.Error("the reference did not hold")
+	}
+}
+
+// Jumps that nothing predicts are the hardest case, as a fit then takes its longest steps.
+func TestKnownJumpsOnTopOfTurbulenceAreMeasuredInFull(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, func(in *instrument.Instrument) { in.Simulation.Renderer = *renderer })
+	b.steps(t, 60, nil)
+	b.loop.SetClosed(false)
+	b.steps(t, 40, nil)
+	rng, jumps := rand.New(rand.NewPCG(uint64(*seed), 3)), make([]float64, 2*b.loop.Header().Subs)
+	var known, misses []float64
+	for range 150 {
+		for i := range jumps {
+			jumps[i] = 4*rng.Float64() - 2
+		}
+		must(t, b.SetExtraShifts(jumps))
+		b.steps(t, 1, func(row *telemetry.Row) {
+			for i, slope := range row.Slopes {
+				if row.Quality[i/2] > 0 {
+					known, misses = append(known, jumps[i]), append(misses, float64(slope)-b.Truth().Shifts[i])
+				}
+			}
+		})
+	}
+	_, excess := stat.LinearRegression(known, misses, nil, false)
+	t.Logf("gain %.4f, over %d slopes", 1+excess, len(known))
+	if !(math.Abs(excess) < 0.02) || len(known) < 140*len(jumps) {
+		t.Error("the response is not unity")
 	}
 }
 
