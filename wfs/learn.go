@@ -181,7 +181,7 @@ func (s *Scene) applyEvidence(keep float32) {
 // binningBlur is by how much the reference is kept sharper than the sub-images, in cells². The finer its detail,
 // the less it wanders as granules come and go. Where cells oversample the scene, only noise would gain.
 func (s *Scene) binningBlur() float32 {
-	if s.taps.detail > 1 {
+	if s.taps.oversampled() {
 		return 0
 	}
 	return (1 - 1/(s.bin*s.bin)) / 12

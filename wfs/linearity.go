@@ -1,8 +1,8 @@
 package wfs
 
 // linearity says how far from its templates an image may be before they are made anew: for a precise
-// measurement, and for a rough one.
-type linearity struct{ precise, rough leeway }
+// measurement, for a rough one, and where cells oversample the scene, as the reference's noise then makes steps fall short.
+type linearity struct{ precise, rough, oversampled leeway }
 
 type leeway struct {
 	shift  float32 // in units of the image's detail, √(b₀ + b)
@@ -10,21 +10,22 @@ type leeway struct {
 }
 
 var (
-	withinFrame   = linearity{leeway{0.48, 4}, leeway{0.8, 7}}
-	betweenFrames = linearity{leeway{0.19, 1}, leeway{0.32, 2}} // where time is cheaper
+	withinFrame   = linearity{leeway{0.48, 4}, leeway{0.8, 7}, leeway{0.3, 4}}
+	betweenFrames = linearity{leeway{0.19, 1}, leeway{0.32, 2}, leeway{0.19, 1}} // where time is cheaper
 )
 
 // isRough reports whether a measurement would not notice the error of a long step.
-// Where cells oversample the scene none is rough, as the reference's noise makes long steps fall short.
-func (s *Scene) isRough(c covariance) bool {
+func isRough(c covariance) bool {
 	const least = 0.02 // cells rms
-	return s.taps.detail <= 1 && c.xx+c.yy > 2*least*least
+	return c.xx+c.yy > 2*least*least
 }
 
 // linearNear reports whether a position and a blur are within these limits of the templates.
 func (s *Scene) linearNear(sub *subImage, position vector, blur float32, limits *linearity) bool {
 	limit := &limits.precise
-	if sub.rough {
+	if s.taps.oversampled() {
+		limit = &limits.oversampled
+	} else if sub.rough {
 		limit = &limits.rough
 	}
 	shift, width := position.minus(sub.at), s.taps.detail+s.taps.blur[sub.level]

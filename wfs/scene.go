@@ -31,7 +31,7 @@ type sceneState struct {
 
 	aberration float32 // variance of the odd modes: (d/r0)^(5/3) of the turbulence within a lenslet
 	whitening  float32 // the detector's stated variance over that of the residuals' white part
-	momentum   struct{ product, square float32 }
+	trend      trend
 	common     vector // mean position of the images that were tracked
 	frames     int
 	adrift     int // frames in a row in which the sub-images had detail that the reference does not match
@@ -103,7 +103,7 @@ func (s *Scene) report(dst *Measurement, from, to int) {
 		}
 		shift := sub.position.times(s.bin).minus(s.windows.all[i].centre).minus(s.reference.origin)
 		c := s.covariance(sub)
-		sub.rough = s.isRough(c)
+		sub.rough = isRough(c)
 		dst.store(i, shift, c.times(s.bin*s.bin), sub.mean+sub.fit.level, quality)
 	}
 }

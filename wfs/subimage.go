@@ -32,15 +32,16 @@ type subImage struct {
 	level int
 	epoch int // of the view from which they were made
 
-	position vector            // of the image within its window
-	previous vector            // position in the frame before
-	step     vector            // position less previous
-	blur     float32           // variance of the Gaussian that blurs the reference
-	mean     float32           // what was taken from the values
-	misfit   float32           // usual χ² per degree of freedom
-	odd      [oddModes]float32 // amplitudes
-	tracked  bool
-	rough    bool // whether its last measurement was
+	position  vector            // of the image within its window
+	previous  vector            // position in the frame before
+	step      vector            // position less previous
+	excursion vector            // position less its running mean
+	blur      float32           // variance of the Gaussian that blurs the reference
+	mean      float32           // what was taken from the values
+	misfit    float32           // usual χ² per degree of freedom
+	odd       [oddModes]float32 // amplitudes
+	tracked   bool
+	rough     bool // whether its last measurement was
 
 	projection        pixels.Projection
 	equations         equations

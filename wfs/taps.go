@@ -93,6 +93,9 @@ func newTapTable(detail float64) *tapTable {
 	return table
 }
 
+// oversampled reports whether the cells are finer than the scene needs, or may be, as the optics are unknown.
+func (t *tapTable) oversampled() bool { return t.detail > 1 }
+
 // level returns the level nearest to a blur, searching from a level that is likely to be close.
 func (t *tapTable) level(blur float32, from int) int {
 	for from+1 < blurLevels && 2*blur > t.blur[from]+t.blur[from+1] {

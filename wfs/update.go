@@ -29,10 +29,10 @@ func (s *Scene) predict(from, to int) {
 	if !s.reference.started {
 		return
 	}
-	momentum := clamp(s.momentum.product/larger(s.momentum.square, 1e-12), -0.5, 0.9)
+	momentum, pull := s.trend.weights()
 	for i := to - 1; i >= from; i-- {
 		sub := &s.subs[i]
-		sub.position = sub.position.plus(sub.step.times(momentum)).within(float32(s.reach))
+		sub.position = sub.position.plus(sub.step.times(momentum)).plus(sub.excursion.times(pull)).within(float32(s.reach))
 		if !sub.tracked { // drift towards the others
 			home := s.common.plus(s.windows.all[i].centre.times(1 / s.bin))
 			sub.position = sub.position.plus(home.minus(sub.position).times(0.1))
@@ -56,7 +56,9 @@ const patience = 20
 
 // tune updates the running statistics, and returns the mean position of the images that were tracked.
 func (s *Scene) tune() (common vector) {
-	var tracked, aberration, product, square float32
+	const kept = 0.97 // of an excursion from frame to frame; the rest goes to the mean
+	var tracked, aberration float32
+	var moves trend
 	for i := range s.subs {
 		sub := &s.subs[i]
 		step := sub.position.minus(sub.previous)
@@ -64,13 +66,13 @@ func (s *Scene) tune() (common vector) {
 		if sub.tracked {
 			tracked++
 			aberration += min(sub.takeOddModes(), 3*s.aberration)
-			product, square = product+step.dot(sub.step), square+sub.step.dot(sub.step)
+			moves.add(sub.step, sub.excursion, step)
 			sub.misfit += 0.3 * (min(sub.fit.misfit, surprise*sub.misfit) - sub.misfit)
 			common = common.plus(sub.position).minus(s.windows.all[i].centre.times(1 / s.bin))
 		} else {
-			step, sub.odd = vector{}, [oddModes]float32{}
+			step, sub.excursion, sub.odd = vector{}, vector{}, [oddModes]float32{}
 		}
-		sub.previous, sub.step = sub.position, step
+		sub.previous, sub.step, sub.excursion = sub.position, step, sub.excursion.plus(step).times(kept)
 	}
 	if s.adrift++; 4*tracked > float32(len(s.subs)) || !s.showsAnotherScene(int(tracked)) {
 		s.adrift = 0
@@ -79,8 +81,7 @@ func (s *Scene) tune() (common vector) {
 		return s.reference.origin.times(1 / s.bin)
 	}
 	s.aberration = clamp(s.aberration+0.3*(aberration/tracked-s.aberration), 1e-3, 30)
-	s.momentum.product += 0.05 * (product - s.momentum.product)
-	s.momentum.square += 0.05 * (square - s.momentum.square)
+	s.trend.follow(&moves)
 	return common.times(1 / tracked)
 }
 

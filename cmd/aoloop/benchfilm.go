@@ -33,11 +33,16 @@ type film struct {
 	began   time.Time
 }
 
+// place returns which of the frames has a number.
+func (f *film) place(number int64) int {
+	last := len(f.frames) - 1
+	at := int(number % int64(2*last))
+	return min(at, 2*last-at)
+}
+
 func (f *film) Acquire(context.Context) (instrument.Frame, error) {
 	f.number++
-	last := len(f.frames) - 1
-	f.shown = int(f.number % int64(2*last))
-	f.shown, f.began = min(f.shown, 2*last-f.shown), time.Now()
+	f.shown, f.began = f.place(f.number), time.Now()
 	frame := instrument.Frame{Number: f.number, Time: f.began, Pixels: f.frames[f.shown]}
 	if f.readout > 0 {
 		frame.Arriving = f

@@ -34,11 +34,11 @@ type timedSensor struct {
 }
 
 func (s *timedSensor) Read(ctx context.Context) (stage.Reading, error) {
+	linalg.Combine(s.correction, 1, s.mirror.share, -1, s.film.mirror[s.film.place(s.film.number+1)])
 	reading, err := s.Sensor.Read(ctx)
 	if err == nil {
-		linalg.Combine(s.correction, 1, s.mirror.share, -1, s.film.mirror[s.film.shown])
-		for i := range reading.Slopes {
-			reading.Slopes[i] += s.correction[i]
+		for i, correction := range s.correction[:len(reading.Slopes)] {
+			reading.Slopes[i] += correction
 		}
 	}
 	s.arrived, s.measured = reading.Arrived, time.Now()
