@@ -43,10 +43,11 @@ func (sub *subImage) interpret() {
 	variation, chi2 := f.growth*f.variation, f.growth*larger(f.chi2, 0)
 	unscale, explained, misfit := 1/f.scale(), variation-chi2, max(chi2/f.freedom, 1)
 	shift := vector{f.coefficients[shiftXColumn], f.coefficients[shiftYColumn]}.times(unscale)
-	// Beyond first order, a shift δ looks like a blur of δ²/2 and fades the gradients like one of δ²/4.
+	// Beyond first order, a shift δ looks like a blur of δ²/2 and fades the gradients like one of δ²/4. Over the
+	// longest steps, δ²/3 keeps the response nearer to unity.
 	square := shift.dot(shift)
 	f.blur = f.coefficients[blurColumn]*unscale - square/2
-	f.shift = shift.times(1 / clamp(1-e.fading*(f.blur+square/4), 0.7, 1.4))
+	f.shift = shift.times(1 / clamp(1-e.fading*(f.blur+square/3), 0.7, 1.4))
 	f.variation, f.chi2, f.misfit, f.noise = variation, chi2, misfit, sub.misfit*unscale*unscale/f.growth
 	f.quality = explained / max(variation-f.freedom, explained)
 	spread := sub.spread()
