@@ -1,15 +1,11 @@
 package linalg
 
-import (
-	"slices"
-
-	"github.com/aokit/aokit/internal/simd"
-)
+import "github.com/aokit/aokit/internal/simd"
 
 // Normal forms the normal equations of a fixed matrix A whose columns come in pairs, each with a weight of
 // its own. If A is sparse it adds pair by pair, and touches only the sums that a pair bears on.
 type Normal struct {
-	a, work *Matrix
+	a, work *Matrix // work is nil if A is sparse; the rest is empty if not
 	patches []patch
 	values  []float32 // of each patch: its 16 rows of both columns
 	entries []entry
@@ -50,14 +46,14 @@ func NewNormal(a *Matrix) *Normal {
 		}
 	}
 	if updates == 0 || 3*updates > 2*products { // an update in memory costs half as much again
-		return &Normal{a: a, work: NewMatrix(1, a.Cols), values: Vector(a.Cols)}
+		return &Normal{a: a, work: NewMatrix(1, a.Cols)}
 	}
-	n.values, n.entries = simd.Aligned[float32](len(values)), slices.Clip(n.entries)
+	n.values = simd.Aligned[float32](len(values))
 	copy(n.values, values)
 	return n
 }
 
-// Add adds A·H·Aᵀ to m as [Matrix.AddWeightedGram] does, and A·H·r to right.
+// Add adds A·H·Aᵀ to m as [Matrix.AddWeightedGram] does, and A·H·r to right. It may overwrite r, which is padded.
 func (n *Normal) Add(m *Matrix, right, blocks, r []float32) {
 	if n.work == nil {
 		_, _, _, _ = m.data[len(n.a.spans)*m.stride-1], right[len(n.a.spans)*lanes-1], blocks[n.a.Cols/2*3-1], r[n.a.Cols-1]
@@ -65,9 +61,8 @@ func (n *Normal) Add(m *Matrix, right, blocks, r []float32) {
 		return
 	}
 	m.AddWeightedGram(n.a, blocks, n.work)
-	copy(n.values, r)
-	WeighPairs(n.values, blocks)
-	n.a.AddMulVec(right, n.values)
+	WeighPairs(r, blocks)
+	n.a.AddMulVec(right, r)
 }
 
 func addPatchesGo(m *Matrix, right, blocks, r []float32, n *Normal) {

@@ -53,7 +53,7 @@ func (w width) solve() {
 
 // sweep applies the sweep operator to every column but the last.
 func (w width) sweep(entry func(i, j int) Mem) {
-	minusOne := w.constant(pattern(0xbf800000))
+	minusOne := w.number(-1)
 	for k := range columns - 1 {
 		inverse := w.vector() // -1/pivot
 		VDIVPS(entry(k, k), minusOne, inverse)
